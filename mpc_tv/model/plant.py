@@ -1,0 +1,74 @@
+"""The switched plant with its objective and constraints, as CasADi expressions for each mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+
+from mpc_tv.arrays import Floats
+
+
+class Symbols(NamedTuple):
+    """What every expression is written in. The symbols carry no user's name, so generated code has none."""
+
+    x: ca.SX  # states
+    u: ca.SX  # continuous inputs
+    s: ca.SX  # signals
+    p: ca.SX  # parameters
+    t: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    text: str
+    excess: tuple[ca.SX, ...]  # for each mode, a column with one row per comparison; kept where <= 0
+    equality: bool  # then the single row is kept where == 0
+    modes: tuple[int, ...]  # where it applies
+    penalty: float | None  # None: hard
+    at_end: bool
+
+    def violation(self, mode: int) -> ca.SX:
+        """By how much the constraint is broken in this mode; zero where it is kept or does not apply."""
+        if mode not in self.modes:
+            return ca.SX(0)
+        excess = self.excess[mode]
+        return ca.fabs(excess) if self.equality else ca.fmax(ca.mmax(excess), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    states: tuple[str, ...]
+    modes: tuple[str, ...]
+    inputs: tuple[str, ...]
+    signals: tuple[str, ...]
+    parameters: tuple[str, ...]
+    measurements: tuple[str, ...]
+    units: dict[str, str]  # of the states, inputs and signals that name one
+
+    initial_state: Floats
+    initial_mode: int | None
+    state_min: Floats  # the model's domain: a reading outside it is a fault
+    state_max: Floats
+    state_nominal: Floats  # typical magnitude; NaN where the file gives none
+    input_min: Floats
+    input_max: Floats
+    change_penalty: Floats  # weight of each input's squared change from one step to the next
+    parameter_values: Floats
+
+    symbols: Symbols
+    discrete: bool
+    dynamics: tuple[ca.SX, ...]  # for each mode: dx/dt, or the next state of a discrete plant
+    running: tuple[ca.SX, ...]  # for each mode
+    terminal: ca.SX  # depends on neither mode nor inputs
+    outputs: tuple[ca.SX, ...]  # for each mode: the measurements
+    constraints: tuple[Constraint, ...]
+
+    def penalty(self, mode: int, *, at_end: bool = False) -> ca.SX:
+        """What the soft constraints add to the running cost, or to the terminal cost."""
+        soft = [c for c in self.constraints if c.penalty is not None and c.at_end == at_end]
+        return sum((c.penalty * c.violation(mode) ** 2 for c in soft), ca.SX(0))
+
+    def function(self, name: str, outputs: Sequence[ca.SX]) -> ca.Function:
+        """The expressions as a function of (x, u, s, p, t)."""
+        return ca.Function(name, list(self.symbols), list(outputs), {"cse": True})
