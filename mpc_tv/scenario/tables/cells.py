@@ -1,0 +1,81 @@
+"""Cells as text, each with its place in the file, and what kind of value they hold."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from mpc_tv.errors import TableError
+
+Row = list[str]
+
+DATE = re.compile(r"(\d{4}|\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
+CLOCK = re.compile(r"(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?|\s*Uhr)?")
+ZONE = re.compile(r"[A-Z]{1,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?")
+STAMP = re.compile(rf"{DATE.pattern}(?:(?:[Tt_]|,?\s+){CLOCK.pattern}\s*({ZONE.pattern})?)?")
+
+_NUMBER = re.compile(
+    r"[-+−]?(?:(?:\d+(?:[.,'’\u00a0\u202f]\d+| \d{3})*\.?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.I
+)
+_LONGEST_VALUE = 64
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    TEXT = auto()
+    NUMBER = auto()
+    TIME = auto()
+
+
+class Stored(str):
+    """A number that a workbook stored as one, so that no decimal mark is in doubt."""
+
+
+def kind_of(cell: str) -> Kind:
+    cell = cell.strip()
+    if not cell:
+        return Kind.EMPTY
+    if len(cell) > _LONGEST_VALUE:
+        return Kind.TEXT
+    if STAMP.fullmatch(cell) or CLOCK.fullmatch(cell):
+        return Kind.TIME
+    return Kind.NUMBER if _NUMBER.fullmatch(cell) else Kind.TEXT
+
+
+def is_value(cell: str) -> bool:
+    return kind_of(cell) in (Kind.NUMBER, Kind.TIME)
+
+
+def spread(count: int, most: int = 60) -> range:
+    """Indices of a sample from all over a file, which its title and totals cannot dominate."""
+    return range(0, count, max(1, count // most))
+
+
+def quote(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+def mistake(name: str, line: int, cause: str) -> TableError:
+    return TableError(f"{name}, line {line}: {cause}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """All rows of a file that hold anything."""
+
+    name: str
+    rows: list[Row]
+    lines: list[int]
+    delimiter: str | None  # None in a workbook
+
+
+@dataclass(frozen=True)
+class Column:
+    file: str
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    def mistake(self, row: int, cause: str) -> TableError:
+        cell = quote(self.cells[row]) if self.cells[row] else "the empty cell"
+        return mistake(self.file, self.lines[row], f"{cell} in column {quote(self.name)} {cause}")

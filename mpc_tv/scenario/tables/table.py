@@ -1,0 +1,102 @@
+"""A table that has been read, and its columns as numbers or as series over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.clock import Clock
+from mpc_tv.errors import Error, TableError
+from mpc_tv.scenario.tables.cells import Column, Sheet
+from mpc_tv.scenario.tables.delimited import read_delimited
+from mpc_tv.scenario.tables.header import Header
+from mpc_tv.scenario.tables.layout import lay_out
+from mpc_tv.scenario.tables.limits import MAX_BYTES, check_size
+from mpc_tv.scenario.tables.numbers import parse_numbers
+from mpc_tv.scenario.tables.options import TableOptions
+from mpc_tv.scenario.tables.series import merge_duplicates, refuse_gaps
+from mpc_tv.scenario.tables.timeline import Timeline, column_at, find_time
+from mpc_tv.scenario.tables.workbook import is_workbook, read_workbook
+from mpc_tv.scenario.text import decode
+
+_DEFAULTS = TableOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells are checked only when their column is asked for, so unused columns may hold anything."""
+
+    _header: Header
+    _body: Sheet
+    _options: TableOptions
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names; "1", "2" and so on where the file gives none."""
+        return self._header.names
+
+    @property
+    def has_header(self) -> bool:
+        return self._header.line is not None
+
+    @property
+    def lines(self) -> list[int]:
+        """For each row, its line in the file."""
+        return self._body.lines
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The column that is plainly time, by its name or its dates; two for a date and a time; or none."""
+        index = find_time(self._header, self._body, self._options.time)
+        return () if index is None else self.columns[index : index + 1 + self._timeline().has_clock_column]
+
+    def numbers(self, column: str | int) -> Floats:
+        """A column's values, all finite, in the file's order."""
+        cells, values = self._read(column)
+        if (bad := np.flatnonzero(np.isnan(values))).size:
+            raise cells.mistake(bad[0], "is not a finite number")
+        return values
+
+    def times(self, clock: Clock | None = None) -> Floats:
+        """Plant time in the file's order. With no clock, timestamps are seconds since the earliest."""
+        return self._timeline().times(clock)
+
+    def series(self, column: str | int, clock: Clock) -> tuple[Floats, Floats]:
+        """Strictly ascending plant times, and the column's values at them."""
+        cells, values = self._read(column)
+        known = ~np.isnan(values)
+        if not known.any():
+            raise cells.mistake(0, "is not a number, nor is any cell below it")
+        if not known.all() and self._options.missing == "refuse":
+            remedy = "mend it, or set missing: skip to leave out such rows"
+            raise cells.mistake(int(np.argmin(known)), f"is not a finite number; {remedy}")
+        timeline = self._timeline()
+        if timeline.index == self._header.find(column) and self._options.time is None:
+            raise cells.mistake(0, "would be both time and value; set time to the column that has the time")
+        times = timeline.times(clock)
+        rows = np.argsort(times, kind="stable")
+        rows, values = merge_duplicates(times, values, rows[known[rows]], cells, self._options.duplicates)
+        refuse_gaps(times, rows, cells, clock, self._options.max_gap)
+        return times[rows], values
+
+    def _read(self, column: str | int) -> tuple[Column, Floats]:
+        cells = column_at(self._header, self._body, self._header.find(column))
+        return cells, parse_numbers(cells, self._body, self._options.decimal)
+
+    def _timeline(self) -> Timeline:
+        index = find_time(self._header, self._body, self._options.time) or 0
+        return Timeline(self._header, self._body, index, self._options)
+
+
+def read_table(data: bytes, name: str, options: TableOptions = _DEFAULTS) -> Table:
+    """Read delimited text or an xlsx workbook, told apart by content. `name` is for messages."""
+    check_size(name, len(data), MAX_BYTES, "bytes")
+    if is_workbook(data):
+        sheet = read_workbook(data, name, options.sheet)
+    else:
+        try:
+            text = decode(data, name, options.encoding)
+        except Error as error:
+            raise TableError(str(error)) from None
+        sheet = read_delimited(text, name, options.delimiter)
+    return Table(*lay_out(sheet, options.header_line), options)

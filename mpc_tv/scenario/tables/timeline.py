@@ -1,0 +1,159 @@
+"""The time column: which one it is, and its cells in plant time."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, tzinfo
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.clock import SECONDS, Clock
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, Column, Kind, Sheet, kind_of, spread
+from mpc_tv.scenario.tables.header import Header, plain_name
+from mpc_tv.scenario.tables.numbers import parse_numbers
+from mpc_tv.scenario.tables.options import TableOptions
+from mpc_tv.scenario.tables.timestamps import parse_clock_times, parse_timestamps
+from mpc_tv.scenario.tables.zones import is_newest_first, parse_zone, refuse_clock_change, seconds_since
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TIME_NAMES = {"time", "timestamp", "datetime", "date", "zeit", "zeitstempel", "datum"}
+_UNITS = {unit: unit for unit in SECONDS} | {
+    "sec": "s",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "day": "d",
+}
+_UTC_IN_NAME = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![A-Z])")
+_LATEST = 1e100  # beyond this, differences and changes of unit could overflow
+
+
+def column_at(header: Header, body: Sheet, index: int) -> Column:
+    cells = [row[index] for row in body.rows]
+    if body.delimiter is not None:  # a workbook's cells come trimmed
+        cells = [cell.strip() for cell in cells]
+    return Column(body.name, header.names[index], cells, body.lines)
+
+
+def find_time(header: Header, body: Sheet, wanted: str | None) -> int | None:
+    """The column that is named as time, by `wanted` or by the file, or that holds timestamps."""
+    if wanted is not None:
+        return header.find(wanted)
+    named = [i for i, name in enumerate(header.names) if _is_time_name(name)]
+    if 0 in named or _unit_in_name(header.names[0]) or _unit(header.units[0]):
+        return 0
+    dated = [i for i in range(len(header.names)) if _mostly(body, i) is Kind.TIME]
+    return next(iter(dated + named), None)
+
+
+def _is_time_name(name: str) -> bool:
+    # A capital T is a temperature.
+    return plain_name(name) in _TIME_NAMES or (plain_name(name) == "t" and name.startswith("t"))
+
+
+def _unit(text: str) -> str | None:
+    return _UNITS.get(text) or (_UNITS.get(text.lower().removesuffix("s")) if len(text) > 2 else None)
+
+
+def _unit_in_name(name: str) -> str | None:
+    """Of a column called hours, t_min or time/s."""
+    rest = re.sub(r"^(?:t|time)(?:_| in | ?/ ?)", "", name, flags=re.I)
+    return _unit(rest) if rest != name or len(name) > 1 else None
+
+
+def _mostly(body: Sheet, index: int) -> Kind:
+    kinds = [kind_of(body.rows[i][index]) for i in spread(len(body.rows), 15)]
+    return (
+        max((Kind.TIME, Kind.NUMBER, Kind.TEXT), key=kinds.count)
+        if set(kinds) != {Kind.EMPTY}
+        else Kind.EMPTY
+    )
+
+
+@dataclass(frozen=True)
+class Timeline:
+    header: Header
+    body: Sheet
+    index: int
+    options: TableOptions
+
+    @property
+    def has_clock_column(self) -> bool:
+        """Whether the date has the time of day in a column beside it."""
+        row = self.body.rows[0][self.index : len(self.header.names)]
+        return len(row) > 1 and bool(DATE.fullmatch(row[0].strip()) and CLOCK.match(row[1].strip()))
+
+    def times(self, clock: Clock | None) -> Floats:
+        """Plant time, row by row. With no clock: numbers as they are, or seconds since the earliest row."""
+        column = self._column()
+        unix = self.options.time_format == "unix"
+        if not unix and not self.options.time_format and _mostly(self.body, self.index) is Kind.NUMBER:
+            return self._plain_times(column, clock)
+        undated = not self.options.time_format and bool(CLOCK.fullmatch(column.cells[0]))
+        if clock and (clock.unit is None or (clock.start is None and not undated)):
+            self._refuse_calendar(column, undated)
+        start = (clock and clock.start) or _EPOCH
+        if unix:
+            seconds = self._numbers(column) * SECONDS[self.options.time_unit or "s"] - start.timestamp()
+        else:
+            seconds = self._seconds(column, clock or Clock(), undated)
+        return seconds / SECONDS[clock.unit] if clock and clock.unit else seconds - seconds.min()
+
+    def _column(self) -> Column:
+        column = column_at(self.header, self.body, self.index)
+        if not self.has_clock_column:
+            return column
+        hours = column_at(self.header, self.body, self.index + 1).cells
+        return replace(column, cells=[f"{a} {b or '?'}" for a, b in zip(column.cells, hours, strict=True)])
+
+    def _refuse_calendar(self, column: Column, undated: bool) -> None:
+        if not undated:
+            parse_timestamps(column, self.options)  # a column that holds no dates has another remedy
+        keys = "time_unit" if undated else "start (the date and time of t = 0) and time_unit"
+        raise column.mistake(0, f"is not a plain number, so the scenario needs {keys}")
+
+    def _numbers(self, column: Column) -> Floats:
+        times = parse_numbers(column, self.body, self.options.decimal)
+        if (bad := np.flatnonzero(~(np.abs(times) < _LATEST))).size:
+            raise column.mistake(bad[0], "is not a time; mend the row, or set time to the column that has it")
+        return times
+
+    def _plain_times(self, column: Column, clock: Clock | None) -> Floats:
+        times = self._numbers(column)
+        _refuse_disorder(times, column, "sort the rows, or set time to the column that has the time")
+        unit = self.options.time_unit or _unit(self.header.units[self.index]) or _unit_in_name(column.name)
+        if clock and clock.unit and unit:
+            return times if unit == clock.unit else times * SECONDS[unit] / SECONDS[clock.unit]
+        if clock and self.options.time_unit:
+            raise column.mistake(0, f"is in {unit}, but plant time has no unit; set the scenario's time_unit")
+        return times
+
+    def _seconds(self, column: Column, clock: Clock, undated: bool) -> Floats:
+        start = clock.start or _EPOCH
+        stated = self._stated_zone() or clock.zone
+        zone = stated or start.tzinfo or UTC
+        if undated:
+            zone = zone if clock.start else UTC
+            stamps = parse_clock_times(column, datetime.combine(start.astimezone(zone), datetime.min.time()))
+        else:
+            stamps = parse_timestamps(column, self.options)
+        seconds = seconds_since(start, stamps, zone, column, self.options.repeated_hour)
+        if undated:
+            _refuse_disorder(seconds, column, "past midnight, add the date or count on as in 25:00")
+        elif stated is None:
+            refuse_clock_change(stamps, seconds, column)
+        return seconds
+
+    def _stated_zone(self) -> tzinfo | None:
+        """The key time_zone, or a header such as "time (UTC)"."""
+        if self.options.time_zone:
+            return parse_zone(self.options.time_zone)
+        columns = slice(self.index, self.index + 1 + self.has_clock_column)
+        match = _UTC_IN_NAME.search(" ".join(self.header.names[columns] + self.header.units[columns]).upper())
+        return parse_zone(match[0]) if match else None
+
+
+def _refuse_disorder(times: Floats, column: Column, remedy: str) -> None:
+    steps = np.diff(times) * (-1 if is_newest_first(times) else 1)
+    if (back := np.flatnonzero(steps < 0)).size:
+        raise column.mistake(back[0] + 1, f"is out of order after {column.cells[back[0]]!r}; {remedy}")

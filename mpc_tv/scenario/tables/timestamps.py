@@ -1,0 +1,92 @@
+"""Dates and clock times from cells."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, STAMP, Column
+from mpc_tv.scenario.tables.options import TableOptions
+from mpc_tv.scenario.tables.zones import parse_offset
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::|$)|$)|\d{8}T")
+_FORMS = "write it like 2026-01-12 08:30 or 12.01.2026 08:30, or set time_format"
+
+
+def parse_timestamps(column: Column, options: TableOptions) -> list[datetime]:
+    """Aware where the cell has an offset, else naive."""
+    if pattern := options.time_format:
+        # The result is naive on purpose: the zone is applied later.
+        return _each(
+            column, lambda cell: datetime.strptime(cell, pattern), f"does not fit time_format {pattern}"
+        )
+    day_first = _is_day_first(column, options.date_order)
+    return _each(column, lambda cell: _timestamp(cell, day_first), f"is not a date and time; {_FORMS}")
+
+
+def parse_clock_times(column: Column, midnight: datetime) -> list[datetime]:
+    """Times such as 08:30 or 36:00:00, counted from `midnight`."""
+
+    def parse(cell: str) -> datetime:
+        if (match := CLOCK.fullmatch(cell)) is None:
+            raise ValueError(cell)
+        return midnight + _time_of_day(*match.groups())
+
+    return _each(column, parse, "is not a clock time like the others")
+
+
+def _each(column: Column, parse: Callable[[str], datetime], complaint: str) -> list[datetime]:
+    stamps: list[datetime] = []
+    try:
+        for cell in column.cells:
+            stamps.append(parse(cell))
+    except (ValueError, OverflowError, re.error):
+        raise column.mistake(len(stamps), complaint) from None
+    return stamps
+
+
+def _timestamp(cell: str, day_first: bool) -> datetime:
+    if _ISO.match(cell):
+        try:
+            return datetime.fromisoformat(cell)
+        except ValueError:
+            pass  # 24:00, AM and PM, or a zone's name
+    if (match := STAMP.fullmatch(cell)) is None:
+        raise ValueError(cell)
+    first, _, middle, last, hour, minute, second, half, offset = match.groups()
+    zone = parse_offset(offset) if offset else None
+    if (offset and zone is None) or int(hour or 0) > 24:
+        raise ValueError(cell)
+    if len(first) == 4:
+        year, month, day = int(first), int(middle), int(last)
+    else:
+        day, month = (int(first), int(middle)) if day_first else (int(middle), int(first))
+        year = int(last) if len(last) == 4 else 1969 + (int(last) - 69) % 100  # as POSIX reads two digits
+    date = datetime(year, month, day, tzinfo=zone)
+    return date + _time_of_day(hour, minute, second, half) if hour else date
+
+
+def _time_of_day(hour: str, minute: str, second: str | None, half: str | None) -> timedelta:
+    hours, seconds = int(hour), float(second.replace(",", ".")) if second else 0.0
+    if int(minute) > 59 or seconds >= 61 or (half and hours > 12):
+        raise ValueError(hour)
+    if half:
+        hours = hours % 12 + 12 * (half in "Pp")
+    return timedelta(0, 3600 * hours + 60 * int(minute) + seconds)
+
+
+def _is_day_first(column: Column, date_order: str | None) -> bool:
+    """Dotted dates are day first. With slashes or dashes, only a day above 12 tells."""
+    if date_order:
+        return date_order == "day-first"
+    doubtful = None
+    for row, cell in enumerate(column.cells):
+        if (match := DATE.match(cell)) is None or len(match[1]) == 4:
+            continue
+        first, middle = int(match[1]), int(match[3])
+        if match[2] == "." or max(first, middle) > 12:
+            return match[2] == "." or first > 12
+        if doubtful is None and first != middle:
+            doubtful = row
+    if doubtful is not None:
+        raise column.mistake(doubtful, "can be read in two ways; set date_order to day-first or month-first")
+    return True
