@@ -1,4 +1,4 @@
-# The three-mode system of M. Egerstedt, Y. Wardi and H. Axelsson, as S. Sager and C. Zeile solve it in
+# The Egerstedt standard problem of mintoc.de, without its state bound, as S. Sager and C. Zeile solve it in
 # "On mixed-integer optimal control with constrained total variation of the integer control"
 # (Comput. Optim. Appl. 78, 2021, section 8.1): 400 intervals and at most 20 switches.
 #
