@@ -1,0 +1,56 @@
+"""Checks of what the caller passes. A mistake in the calling program raises; a bad value does not."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from difflib import get_close_matches
+from typing import Any
+
+from mpc_tv.clock import Clock
+from mpc_tv.errors import ArgumentError
+
+
+def as_number(value: Any) -> float:
+    """The value as a float; NaN for whatever is not a number, text included."""
+    if isinstance(value, float):
+        return value
+    if getattr(value, "size", None) == 1 and hasattr(value, "item"):  # NumPy scalars and 1-by-1 arrays
+        value = value.item()
+    if isinstance(value, str | bytes):
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def plant_time(t: Any, clock: Clock) -> float:
+    number = clock.plant_time(t) if isinstance(t, datetime) and t == t else as_number(t)  # NaT != NaT
+    if not math.isfinite(number):
+        raise ArgumentError(f"a time must be a finite number or an aware datetime, not {t!r}")
+    return float(number)
+
+
+def index_of(name: Any, names: Sequence[str], kind: str) -> int:
+    text = str(name)  # a mode may be called 1
+    if text in names:
+        return names.index(text)
+    close = get_close_matches(text, names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the scenario has {', '.join(names) or 'none'}"
+    raise ArgumentError(f"unknown {kind} {name!r}: {hint}")
+
+
+def by_name(values: Any, names: Sequence[str], kind: str) -> dict[str, Any]:
+    if not hasattr(values, "items"):
+        raise ArgumentError(f"expected a mapping from {kind} names to values, not {type(values).__name__}")
+    return {names[index_of(name, names, kind)]: value for name, value in values.items()}
+
+
+def applied_modes(applied: Any, modes: Sequence[str], clock: Clock) -> int | dict[float, int] | None:
+    """The index of the mode that ran, or of each mode by the time from which it ran."""
+    if applied is None:
+        return None
+    if isinstance(applied, Mapping):
+        changes = {plant_time(t, clock): index_of(mode, modes, "mode") for t, mode in applied.items()}
+        return dict(sorted(changes.items())) or None
+    return index_of(applied, modes, "mode")

@@ -1,0 +1,121 @@
+"""A controller's memory as a JSON file. All is stored by name, so that it outlives a retuned scenario."""
+
+import hashlib
+import json
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpc_tv.control.decision import Decision, Status
+from mpc_tv.control.forecasts import Forecast
+from mpc_tv.control.memory import Memory
+from mpc_tv.control.timeline import Timeline
+from mpc_tv.errors import CheckpointError
+from mpc_tv.files import write_atomically
+from mpc_tv.planning import Plan
+from mpc_tv.scenario import Scenario
+
+FORMAT = 1
+KIND = "mpc_tv checkpoint"
+
+
+def write(path: Path, memory: Memory, scenario: Scenario, extra: Any) -> None:
+    try:
+        content = {"plant": _identity(scenario), **_to_dict(memory, scenario), "extra": extra}
+        content = json.loads(json.dumps(content))  # as it will be read, with every key a text
+        document = {"kind": KIND, "format": FORMAT, "sha256": _checksum(content), "content": content}
+        write_atomically(path, json.dumps(document, separators=(",", ":")).encode() + b"\n")
+    except OSError as error:
+        raise CheckpointError(f"{path}: cannot write the checkpoint: {error.strerror}") from error
+    except (TypeError, ValueError) as error:
+        raise CheckpointError(f"{path}: cannot write the checkpoint: {error}") from error
+
+
+def read(path: Path, scenario: Scenario) -> tuple[Memory, Any]:
+    try:
+        content = _open(path)
+        for key, ours in _identity(scenario).items():
+            if (theirs := content["plant"][key]) != ours:
+                raise CheckpointError(
+                    f"{path}: the checkpoint is another plant's: it has {key} {theirs!r}, not {ours!r}"
+                )
+        return _from_dict(content, scenario), content["extra"]
+    except OSError as error:
+        raise CheckpointError(f"{path}: cannot read the checkpoint: {error.strerror}") from error
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        raise CheckpointError(f"{path}: the checkpoint is damaged: {error}") from error
+
+
+def _open(path: Path) -> dict[str, Any]:
+    document = json.loads(path.read_bytes())
+    if not isinstance(document, dict) or document.get("kind") != KIND:
+        raise CheckpointError(f"{path}: this is not a checkpoint")
+    if document["format"] > FORMAT:
+        raise CheckpointError(
+            f"{path}: the checkpoint has format {document['format']} and this version reads up to {FORMAT}: "
+            "upgrade mpc_tv"
+        )
+    if document["format"] != FORMAT or document["sha256"] != _checksum(document["content"]):
+        raise ValueError("its checksum does not match")
+    return document["content"]
+
+
+def _checksum(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _identity(scenario: Scenario) -> dict[str, Any]:
+    """What gives the history its meaning. Twin machines differ only in their names."""
+    start = scenario.clock.start
+    return {
+        "name": scenario.name,
+        "states": sorted(scenario.plant.states),
+        "modes": sorted(scenario.plant.modes),
+        "time_unit": scenario.clock.unit,
+        "start": start and start.astimezone(UTC).isoformat(),
+    }
+
+
+def _to_dict(memory: Memory, scenario: Scenario) -> dict[str, Any]:
+    decision = memory.decision
+    return {
+        "timeline": memory.timeline.to_dict(scenario.plant.modes),
+        "parameters": dict(memory.parameters),
+        "forecasts": {name: forecast.to_dict() for name, forecast in memory.forecasts.items()},
+        "estimator": memory.estimator,
+        "plan": memory.plan and memory.plan.to_dict(),
+        "failures": memory.failures,
+        "decision": decision and {**vars(decision), "plan": decision.plan is memory.plan},
+    }
+
+
+def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
+    plant = scenario.plant
+    plan = content["plan"] and Plan.from_dict(content["plan"])
+    names = (plant.modes, plant.states, plant.inputs)
+    if plan is not None and (plan.mode_names, plan.state_names, plan.input_names) != names:
+        plan = None  # its columns are in another order; the next step makes a new one
+    decision = content["decision"] and _decision(content["decision"], plan, scenario)
+    return Memory(
+        timeline=Timeline.from_dict(content["timeline"], plant.modes),
+        parameters={k: float(v) for k, v in content["parameters"].items() if k in plant.parameters},
+        forecasts={k: Forecast.from_dict(v) for k, v in content["forecasts"].items() if k in plant.signals},
+        estimator=content["estimator"],
+        plan=plan,
+        failures=int(content["failures"]),
+        inputs=decision and np.array(list(decision.inputs.values()), dtype=float),
+        decision=decision,
+    )
+
+
+def _decision(data: dict[str, Any], plan: Plan | None, scenario: Scenario) -> Decision:
+    defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
+    revived = {
+        "inputs": {name: data["inputs"].get(name, default) for name, default in defaults},
+        "status": Status(data["status"]),
+        "gave_way": tuple(data["gave_way"]),
+        "plan": plan if data["plan"] else None,
+    }
+    return Decision(**(data | revived))

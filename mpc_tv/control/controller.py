@@ -1,0 +1,180 @@
+"""The controller's public face, and the order of things within a step."""
+
+import logging
+import math
+import os
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+from mpc_tv.arrays import Floats
+from mpc_tv.control import checkpoint
+from mpc_tv.control.arguments import applied_modes, as_number, by_name, plant_time
+from mpc_tv.control.decision import Decision, Fault, Status
+from mpc_tv.control.engine import Engine
+from mpc_tv.control.forecasts import revise
+from mpc_tv.control.memory import Memory
+from mpc_tv.control.readings import read
+from mpc_tv.control.step import Step
+from mpc_tv.control.timeline import Timeline, same_time
+from mpc_tv.control.worker import Worker
+from mpc_tv.errors import ArgumentError
+from mpc_tv.rules import History
+from mpc_tv.scenario import Scenario, load
+
+logger = logging.getLogger(__name__)
+
+
+class Controller:
+    """Decides mode and inputs step by step, and keeps the switching rules whatever fails.
+
+    Takes a scenario, or what `mpc_tv.load` takes. All building and compiling happens here.
+    """
+
+    def __init__(self, scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any]) -> None:
+        started = time.monotonic()
+        self._scenario = scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self._lock = threading.RLock()
+        self._engine = engine = Engine(scenario)
+        self._memory = Memory(Timeline(History(scenario.plant.initial_mode)), {}, {}, engine.first_memory)
+        engine.warm_up()
+        # A step without readings, never committed, loads what the rules and the fallback need.
+        Step(engine, None, self._memory, 0.0, started).take(*read(None, self._sensors), None)
+        limited = scenario.controller.time_limit is not None
+        self._worker = Worker(engine, time.monotonic() - started) if limited else None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of the values in use."""
+        plant = self._scenario.plant
+        return {
+            **dict(zip(plant.parameters, plant.parameter_values.tolist(), strict=True)),
+            **self._memory.parameters,
+        }
+
+    @property
+    def history(self) -> History:
+        """For this package's bridges, which amend it between steps. Others use `applied`."""
+        return self._memory.timeline.history
+
+    def step(
+        self,
+        readings: Mapping[str, Any] | Sequence[Any] | Floats | None,
+        t: float | datetime,
+        *,
+        applied: str | Mapping[Any, str] | None = None,
+        forecast: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> Decision:
+        """What to apply from `t` on. Trouble at run time gives a legal action and a status, and never raises.
+
+        readings: the states, or the measurements if the scenario has an estimator; by name or in order.
+        t: plant time, or an aware datetime.
+        applied: the mode that really ran since the last call, or a mapping from times to the modes that
+            began then. Without it, the last decision is taken to have run.
+        forecast: for each signal to replace, a Series, (times, values), one value for each step from t on,
+            or a number. It lasts until the next one; None brings back the scenario's own.
+        parameters: new values, as for `set_parameters`.
+
+        Raises ArgumentError, with nothing changed, for an unknown name or a time that is not one.
+        """
+        started, scenario = time.monotonic(), self._scenario
+        now = plant_time(t, scenario.clock)
+        ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
+        values, unread = read(readings, self._sensors)
+        with self._lock:
+            last = self._memory.decision
+            memory, faults = self._take_in(forecast, parameters, now)
+            if last is not None and same_time(now, last.t, scenario.controller.step):
+                decision = _repeat(last, started)
+            else:
+                memory = Step(self._engine, self._worker, memory, now, started, faults).take(
+                    values, unread, ran
+                )
+                assert memory.decision is not None
+                decision = memory.decision
+                _log(decision, last)
+            self._memory = memory
+        return _own_copy(decision)
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        """Change parameters and set points from the next step on. Nothing is rebuilt."""
+        with self._lock:
+            memory, faults = self._take_in(None, values, 0.0)
+            if faults:
+                raise ArgumentError(faults[0].message)
+            self._memory = memory
+
+    def save(self, path: str | os.PathLike[str], *, extra: Any = None) -> None:
+        """Write a checkpoint, atomically. `extra` is the caller's own, anything that JSON can hold."""
+        with self._lock:
+            checkpoint.write(Path(path), self._memory, self._scenario, extra)
+
+    def restore(self, path: str | os.PathLike[str]) -> Any:
+        """Continue from a checkpoint, and return its `extra`. A CheckpointError leaves all as it was."""
+        memory, extra = checkpoint.read(Path(path), self._scenario)
+        with self._lock:
+            self._memory = memory._replace(estimator=self._engine.adopt(memory.estimator))
+        return extra
+
+    def close(self) -> None:
+        """End the worker process, if there is one. A later step starts another."""
+        with self._lock:
+            if self._worker is not None:
+                self._worker.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def _sensors(self) -> tuple[str, ...]:
+        plant = self._scenario.plant
+        return plant.states if self._scenario.estimator is None else plant.measurements
+
+    def _take_in(self, forecast: Any, parameters: Any, t: float) -> tuple[Memory, list[Fault]]:
+        memory = self._memory
+        faults: list[Fault] = []
+        if forecast is not None:
+            forecasts, faults = revise(memory.forecasts, forecast, t, self._scenario)
+            memory = memory._replace(forecasts=forecasts)
+        if parameters is not None:
+            values = dict(memory.parameters)
+            for name, value in by_name(parameters, self._scenario.plant.parameters, "parameter").items():
+                if math.isfinite(number := as_number(value)):
+                    values[name] = float(number)
+                else:
+                    faults.append(Fault(Status.BAD_READING, f"parameter {name} cannot be set to {value!r}"))
+            memory = memory._replace(parameters=values)
+        return memory, faults
+
+
+def _repeat(last: Decision, started: float) -> Decision:
+    message = f"t = {last.t:g} was decided before" + (last.message and f": {last.message}")
+    return replace(last, status=Status.REPEATED_CALL, message=message, seconds=time.monotonic() - started)
+
+
+def _own_copy(decision: Decision) -> Decision:
+    """What the caller does to its dicts must not reach a repeated call or a checkpoint."""
+    state = decision.state and dict(decision.state)
+    return Decision(**{**vars(decision), "inputs": dict(decision.inputs), "state": state})
+
+
+def _log(decision: Decision, last: Decision | None) -> None:
+    """Only changes of status, so that a sensor that is dead for a week does not fill the journal."""
+    if decision.status is (Status.OK if last is None else last.status):
+        return
+    if decision.status is Status.OK:
+        logger.info("t = %g: ok again", decision.t)
+    else:
+        logger.warning("t = %g: %s: %s", decision.t, decision.status, decision.message)

@@ -1,0 +1,110 @@
+"""Workers where there is no safe fork: a new interpreter that builds its own engine, which takes seconds."""
+
+import contextlib
+import faulthandler
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from mpc_tv.control.engine import Engine
+from mpc_tv.control.worker.serving import send, serve
+from mpc_tv.scenario import Scenario
+
+# Unlike multiprocessing, this does not import the caller's script, which therefore needs no main guard.
+PROGRAM = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from mpc_tv.control.worker.spawned import work; work()"
+)
+
+
+class StillStarting(TimeoutError):
+    """The worker was asked nothing, so it need not be replaced."""
+
+
+class Spawned:
+    def __init__(self, scenario: Scenario) -> None:
+        self.owner = os.getpid()
+        self._scenario = scenario
+        self._start()
+
+    def wait_until_ready(self, by: float) -> None:
+        if not self._ready:
+            try:
+                self._receive(by)
+            except TimeoutError:
+                raise StillStarting from None
+            self._ready = True
+
+    def exchange(self, message: object, by: float) -> Any:
+        self.wait_until_ready(by)
+        self._questions.put(message)
+        return self._receive(by)
+
+    def replace(self) -> None:
+        self._stop()
+        self._start()
+
+    def close(self) -> None:
+        if self.owner == os.getpid():
+            self._stop()
+            self._courier.join(1)
+
+    def _start(self) -> None:
+        self._ready = False
+        self._questions: SimpleQueue[object] = SimpleQueue()
+        self._answers: SimpleQueue[object] = SimpleQueue()
+        self._questions.put(self._scenario)
+        self._child = subprocess.Popen(
+            [sys.executable, "-c", PROGRAM, *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        lines = (self._child, self._questions, self._answers)
+        self._courier = threading.Thread(target=_carry, args=lines, name="mpc_tv worker", daemon=True)
+        self._courier.start()
+
+    def _stop(self) -> None:
+        self._child.kill()
+        self._questions.put(None)
+
+    def _receive(self, by: float) -> Any:
+        try:
+            answer = self._answers.get(timeout=max(by - time.monotonic(), 0))
+        except Empty:
+            raise TimeoutError from None
+        if answer is None:
+            raise EOFError
+        return answer
+
+
+def _carry(child: Any, questions: SimpleQueue[object], answers: SimpleQueue[object]) -> None:
+    """In a thread, because pipes have no time-out on Windows."""
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), child:
+        while (question := questions.get()) is not None:
+            send(child.stdin, question)
+            answers.put(pickle.load(child.stdout))
+    answers.put(None)
+    child.wait()
+
+
+def work() -> None:
+    writer = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a solver prints must not end up in an answer
+    engine = Engine(pickle.load(sys.stdin.buffer))
+    engine.warm_up()
+    send(writer, "ready")
+    serve(engine, sys.stdin.buffer, writer, _watch)
+
+
+def _watch(by: float | None) -> None:
+    """End this process if it hangs with no caller left to end it. This timer needs no interpreter lock."""
+    if by is None:
+        faulthandler.cancel_dump_traceback_later()
+    else:
+        faulthandler.dump_traceback_later(max(by - time.monotonic(), 0) + 1, exit=True)
