@@ -1,0 +1,75 @@
+"""The scenario's `estimator:` section: how the states are found from the measurements."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from mpc_tv.clock import Clock
+
+if TYPE_CHECKING:
+    from mpc_tv.model.plant import Plant
+
+__all__ = ["Estimator"]
+
+MAX_WINDOW = 200
+
+Problem = tuple[tuple[str, ...], str]
+Spread = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+
+
+class Estimator(BaseModel):
+    """How the states are found from the measurements. `estimator: ekf` is short for `{method: ekf}`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    method: Literal["ekf", "mhe"] = "ekf"
+    """An extended Kalman filter, or moving horizon estimation."""
+    measurement_noise: dict[str, Spread] = Field(default_factory=dict)
+    """Each sensor's standard deviation; by default the simulation's noise."""
+    process_noise: dict[str, Spread] = Field(default_factory=dict)
+    """How far a state, or an estimated parameter, strays from the model in one step: a standard deviation."""
+    initial_error: dict[str, Spread] = Field(default_factory=dict)
+    """How far a state, or an estimated parameter, may be from its value in the file: a standard deviation."""
+    parameters: tuple[str, ...] = ()
+    """Parameters to estimate along with the states. The controller plans with the estimates."""
+    window: int = Field(default=10, ge=1, le=MAX_WINDOW, strict=True)
+    """For mhe: how many steps it looks back."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"method": value} if isinstance(value, str) else value
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _from_single(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str) else value
+
+    def problems(self, plant: "Plant", clock: Clock) -> list[Problem]:
+        if not plant.measurements:
+            return [
+                ((), "an estimator needs `measurements:`, such as a list of the states that have a sensor")
+            ]
+        found = list(
+            _unknown("measurement_noise", self.measurement_noise, plant.measurements, "measurements")
+        )
+        found += [
+            (("parameters",), message)
+            for _, message in _unknown("parameters", self.parameters, plant.parameters, "parameters")
+        ]
+        if len(set(self.parameters)) < len(self.parameters):
+            found.append((("parameters",), "a parameter is listed twice"))
+        estimated = (*plant.states, *self.parameters)
+        for key in ("process_noise", "initial_error"):
+            found += _unknown(key, getattr(self, key), estimated, "states and estimated parameters")
+        return found
+
+
+def _unknown(key: str, given: Iterable[str], known: Sequence[str], kind: str) -> Iterator[Problem]:
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"there are: {', '.join(known) or 'none'}"
+            yield (key, name), f"{name!r} is not among the {kind}; {hint}"
