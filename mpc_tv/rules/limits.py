@@ -1,0 +1,215 @@
+"""The one form in which rounders and descent read the rules.
+
+A rule does up to three things: it says from when a switch may happen (`opens`), it says until when
+a stay may last (`closes`), and it remembers a few numbers (`settle`, `switch`). Those numbers form
+the *state*, a flat array. Between two states of the same time and mode, the one that is nowhere
+larger allows whatever the other allows; searches prune by that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.rules.jit import inner, kernel
+from mpc_tv.rules.tolerance import period_of, slack
+
+# Kinds of rule, and what each keeps in the state.
+WINDOW = 0  # when each of the last `limit` events leaves the window, oldest first
+QUOTA = 1  # events in this period, less those carried over; a forbidden move has a quota of 0
+MIN_STAY = 2  # when the stay may end
+MAX_STAY = 3  # how long the stay has lasted
+MAX_TOTAL = 4  # time inside in this period
+CLOSED = 5  # nothing: `first` and `size` point into Limits.closed
+
+# The head of a state. OVER is the plan's switches less its cap; TRIED is the look-ahead's counter.
+CLOCK, MODE, OVER, TRIED, HEAD = range(5)
+
+RULE = np.dtype(
+    [("kind", "i8"), ("first", "i8"), ("size", "i8"), ("limit", "f8"), ("span", "f8"), ("carry", "f8")]
+)
+
+
+class Limits(NamedTuple):
+    """What the rules and the history leave for a plan. Mode -1, the last index, is "no mode yet"."""
+
+    t: Floats  # (N + 1,)
+    rules: NDArray[np.void]  # (rules,) of RULE
+    inside: Bools  # (rules, modes + 1): the modes whose stay the rule times
+    events: Bools  # (rules, modes + 1, modes): the moves that it counts or delays
+    closed: Floats  # (spans, 2)
+    waived: Bools  # (N, rules): where a rule gives way; no rows if none does
+    state: Floats  # at t[0]
+    step: float  # between decisions after t[-1]; 0 if nothing after t[-1] matters
+    ahead: float  # where the look-ahead ends
+
+    @property
+    def n_modes(self) -> int:
+        return self.events.shape[2]
+
+    @property
+    def previous(self) -> int:
+        """The mode before the plan, or -1."""
+        return int(self.state[MODE])
+
+    @property
+    def can_force(self) -> bool:
+        """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
+        return max(self.rules["kind"].tolist(), default=WINDOW) >= MAX_STAY
+
+    def capped(self, max_switches: float) -> "Limits":
+        """The same, for plans with at most so many switches."""
+        state = self.state.copy()
+        state[OVER] = -max_switches
+        return self._replace(state=state)
+
+
+@inner
+def opens(limits: Limits, r: int, state: Floats) -> float:
+    """The earliest time at which rule r allows its next event."""
+    rule = limits.rules[r]
+    if rule.kind == QUOTA:
+        if state[rule.first] < rule.limit:
+            return -math.inf
+        if rule.limit == 0 or rule.span == math.inf:
+            return math.inf
+        border = (period_of(state[CLOCK], rule.span) + 1) * rule.span
+        return border - 0.5 * slack(rule.span, border)
+    return state[rule.first]
+
+
+@inner
+def closes(limits: Limits, r: int, state: Floats) -> float:
+    """The latest time until which rule r allows the plant to be inside, from the state's time on."""
+    rule, now = limits.rules[r], state[CLOCK]
+    if rule.kind == CLOSED:
+        for k in range(rule.first, rule.first + rule.size):
+            start, end = limits.closed[k, 0], limits.closed[k, 1]
+            if now < end - slack(rule.span, end):
+                return start + slack(rule.span, start)
+        return math.inf
+    if rule.kind < MAX_STAY:
+        return math.inf
+    due = now + (rule.limit - state[rule.first])
+    due += slack(rule.limit, due)
+    if rule.kind == MAX_TOTAL and rule.span < math.inf:
+        border = (period_of(now, rule.span) + 1) * rule.span
+        if due >= border:
+            due = border + rule.limit
+            return due + slack(rule.limit, due) if rule.limit < rule.span else math.inf
+    return due
+
+
+@inner
+def settle(limits: Limits, source: Floats, state: Floats, t: float) -> None:
+    """Make `state` what `source` becomes if no switch happens until t. The two may be one array."""
+    then, mode = source[CLOCK], int(source[MODE])
+    for k in range(len(state)):
+        state[k] = source[k]
+    state[CLOCK] = t
+    for r in range(len(limits.rules)):
+        rule = limits.rules[r]
+        k = rule.first
+        if rule.kind in (WINDOW, MIN_STAY):
+            for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
+                if state[i] < t:
+                    state[i] = t
+        elif rule.kind != CLOSED:
+            period = period_of(t, rule.span)
+            passed = period - period_of(then, rule.span)
+            if rule.kind == QUOTA:
+                if passed > 0:
+                    unused = max(rule.limit - state[k], 0.0) + (passed - 1) * rule.limit
+                    state[k] = -min(unused, rule.carry)
+            elif passed > 0:
+                state[k] = max(t - period * rule.span, 0.0) if limits.inside[r, mode] else 0.0
+            elif limits.inside[r, mode]:
+                state[k] += max(t - then, 0.0)
+
+
+@inner
+def switch(limits: Limits, state: Floats, new: int) -> None:
+    """Enter a mode at the state's time, whether or not the rules allow it."""
+    now, old = state[CLOCK], int(state[MODE])
+    if new == old:
+        return
+    state[MODE] = new
+    if old >= 0:
+        state[OVER] += 1
+    never = math.inf if limits.step else limits.t[-1]  # times that no plan reaches are alike too
+    for r in range(len(limits.rules)):
+        rule = limits.rules[r]
+        k = rule.first
+        if rule.kind == WINDOW and limits.events[r, old, new]:
+            for i in range(k, k + rule.size - 1):
+                state[i] = state[i + 1]
+            state[k + rule.size - 1] = min(now + rule.span - slack(rule.span, now), never)
+        elif rule.kind == QUOTA and limits.events[r, old, new]:
+            state[k] += 1
+        elif rule.kind == MIN_STAY and limits.inside[r, new] and not limits.inside[r, old]:
+            state[k] = min(now + rule.limit - slack(rule.limit, now), never)
+        elif rule.kind == MAX_STAY and not limits.inside[r, new]:
+            state[k] = 0.0
+
+
+@inner
+def breaks(limits: Limits, r: int, state: Floats, j: int, old: int, new: int) -> bool:
+    """Whether `new` in interval j, after `old`, breaks rule r. The state is that at t[j]."""
+    if limits.events[r, old, new] and opens(limits, r, state) > limits.t[j]:
+        return True
+    return limits.inside[r, new] and closes(limits, r, state) < limits.t[j + 1]
+
+
+@inner
+def permits(limits: Limits, state: Floats, j: int, old: int, new: int) -> bool:
+    """Whether `new` in interval j, after `old`, keeps the cap and every rule that is not waived."""
+    if old >= 0 and old != new and state[OVER] >= 0:
+        return False
+    for r in range(len(limits.rules)):
+        if breaks(limits, r, state, j, old, new) and not (len(limits.waived) and limits.waived[j, r]):
+            return False
+    return True
+
+
+@inner
+def release(limits: Limits, state: Floats, new: int) -> float:
+    """The earliest time at which all rules allow a switch from the state's mode to `new`."""
+    earliest = state[CLOCK]
+    for r in range(len(limits.rules)):
+        if limits.events[r, int(state[MODE]), new]:
+            earliest = max(earliest, opens(limits, r, state))
+    return earliest
+
+
+@inner
+def deadline(limits: Limits, state: Floats) -> float:
+    """The latest time until which all rules allow the state's mode to go on."""
+    latest = math.inf
+    for r in range(len(limits.rules)):
+        if limits.inside[r, int(state[MODE])]:
+            latest = min(latest, closes(limits, r, state))
+    return latest
+
+
+@inner
+def no_worse(state: Floats, other: Floats) -> bool:
+    """Whether `state` allows all that `other`, of the same time, does."""
+    k = OVER
+    while k < len(state) and state[k] <= other[k]:
+        k += 1
+    return k == len(state) and state[MODE] == other[MODE]
+
+
+@kernel
+def replay(limits: Limits, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
+    """Run modes[k] from times[k] to times[k + 1]. Upper limits count doubts[k] as spent in it too."""
+    settle(limits, state, state, times[0])
+    for k in range(len(modes)):
+        switch(limits, state, modes[k])
+        settle(limits, state, state, times[k + 1])
+        for r in range(len(limits.rules)):
+            rule = limits.rules[r]
+            if MAX_STAY <= rule.kind <= MAX_TOTAL and limits.inside[r, modes[k]]:
+                state[rule.first] += doubts[k]

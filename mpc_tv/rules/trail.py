@@ -1,0 +1,96 @@
+"""A plan built interval by interval, with a way back out of dead ends.
+
+The caller picks the order in which modes are tried: `extend` accepts or refuses each, and where
+all are refused, `retreat` marks the spot so that no later attempt is let into it again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_tv.arrays import Floats, Ints
+from mpc_tv.rules.jit import inner
+from mpc_tv.rules.limits import MODE, Limits, deadline, no_worse, permits, settle, switch
+from mpc_tv.rules.lookahead import DEPTH, can_go_on, trapped
+
+_DEAD_END_FLOATS = 2_000_000  # memory for dead ends, which is also the search's work limit
+_COMPARISONS = 100  # per dead end that fits into that memory
+_STORED, _COMPARED = range(2)
+
+
+class Trail(NamedTuple):
+    row: Ints  # (N + 1,): the row of `states` in force when interval j begins
+    states: Floats  # as they were just after each switch
+    due: Floats  # the deadline of each
+    dead: Floats  # states from which no plan goes on
+    newest: Ints  # (N + 1,): the last dead state stored at t[j], or 0 for none
+    older: Ints  # for each dead state, the one stored before it at the same time
+    work: Ints  # dead states stored, and compared
+    spare: Floats
+
+
+def new_trail(limits: Limits) -> Trail:
+    points, size = len(limits.t), len(limits.state)
+    capacity = max(_DEAD_END_FLOATS // size, 2 * points) if limits.can_force else 1
+    return Trail(
+        np.zeros(points, np.int64),
+        np.empty((points + 1, size)),
+        np.empty(points + 1),
+        np.empty((capacity, size)),
+        np.zeros(points, np.int64),
+        np.empty(capacity, np.int64),
+        np.zeros(2, np.int64),
+        np.empty((DEPTH, size)),
+    )
+
+
+@inner
+def begin(limits: Limits, trail: Trail) -> None:
+    """Start a plan. Dead ends found on the way to earlier plans stay known."""
+    settle(limits, limits.state, trail.states[0], limits.t[0])
+    trail.due[0] = -math.inf if limits.state[MODE] < 0 else deadline(limits, trail.states[0])
+
+
+@inner
+def extend(limits: Limits, trail: Trail, j: int, new: int) -> bool:
+    """Put `new` into interval j, unless that breaks a rule or leads into a known dead end."""
+    row = trail.row[j]
+    old = int(trail.states[row, MODE])
+    if new != old or limits.t[j + 1] > trail.due[row]:
+        state = trail.states[row + 1]
+        settle(limits, trail.states[row], state, limits.t[j])
+        if not permits(limits, state, j, old, new):
+            return False
+        if new != old:
+            row += 1
+            switch(limits, state, new)
+            trail.due[row] = deadline(limits, state)
+            if trail.due[row] < math.inf and trapped(limits, state):
+                return False
+    trail.row[j + 1] = row
+    entry, last = trail.newest[j + 1], j + 2 == len(limits.t)
+    if entry or last:
+        settle(limits, trail.states[row], trail.spare[0], limits.t[j + 1])
+    while entry:
+        trail.work[_COMPARED] += 1
+        if no_worse(trail.dead[entry], trail.spare[0]):
+            return False
+        entry = trail.older[entry]
+    return not last or can_go_on(limits, trail.spare)
+
+
+@inner
+def retreat(limits: Limits, trail: Trail, j: int) -> bool:
+    """Note that no mode fits into interval j. False if there is no way back, or no work left."""
+    entry = trail.work[_STORED] + 1
+    if j == 0 or entry == len(trail.dead) or trail.work[_COMPARED] > _COMPARISONS * len(trail.dead):
+        return False
+    trail.work[_STORED] = entry
+    settle(limits, trail.states[trail.row[j]], trail.dead[entry], limits.t[j])
+    older = trail.newest[j]
+    while older and no_worse(trail.dead[entry], trail.dead[older]):  # the new entry covers it
+        older = trail.older[older]
+    trail.older[entry] = older
+    trail.newest[j] = entry
+    return True
