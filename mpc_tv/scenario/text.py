@@ -45,7 +45,7 @@ def _decode_as(data: bytes, name: object, codec: str) -> str:
     try:
         return data.decode(codec)
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(codec, "replace").count("\n") + 1
+        line = data.count(b"\n", 0, error.start) + 1
         raise Error(f"{name}, line {line}: is not valid {codec} text; save the file as UTF-8") from None
     except (LookupError, ValueError):
         raise Error(f"{name}: unknown encoding {codec!r}; examples are utf-8, cp1250 and shift_jis") from None

@@ -11,13 +11,18 @@ Row = list[str]
 
 DATE = re.compile(r"(\d{4}|\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
 CLOCK = re.compile(r"(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?|\s*Uhr)?")
-ZONE = re.compile(r"[A-Z]{1,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?")
-STAMP = re.compile(rf"{DATE.pattern}(?:(?:[Tt_]|,?\s+){CLOCK.pattern}\s*({ZONE.pattern})?)?")
+_ZONE = re.compile(r"[A-Z]{1,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?")
+_STAMP = re.compile(rf"{DATE.pattern}(?:(?:[Tt_]|,?\s+){CLOCK.pattern}\s*({_ZONE.pattern})?)?")
 
 _NUMBER = re.compile(
     r"[-+−]?(?:(?:\d+(?:[.,'’\u00a0\u202f]\d+| \d{3})*\.?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.I
 )
 _LONGEST_VALUE = 64
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_NAMED_MONTH = re.compile(
+    rf"(?:(\d\d?)\.?[ -]{_MONTH}|{_MONTH} (\d\d?)),?[ -](\d{{4}}|\d\d)\b", re.I | re.ASCII
+)
 
 
 class Kind(Enum):
@@ -37,9 +42,17 @@ def kind_of(cell: str) -> Kind:
         return Kind.EMPTY
     if len(cell) > _LONGEST_VALUE:
         return Kind.TEXT
-    if STAMP.fullmatch(cell) or CLOCK.fullmatch(cell):
+    if match_stamp(cell) or CLOCK.fullmatch(cell):
         return Kind.TIME
     return Kind.NUMBER if _NUMBER.fullmatch(cell) else Kind.TEXT
+
+
+def match_stamp(cell: str) -> re.Match[str] | None:
+    """A date with perhaps a time. 12 Jan 2026 and Jan 12, 2026 come back as 12.1.2026."""
+    if (match := _STAMP.fullmatch(cell)) or not (named := _NAMED_MONTH.match(cell)):
+        return match
+    month = _MONTHS.index((named[2] or named[3]).lower()) + 1
+    return _STAMP.fullmatch(f"{named[1] or named[4]}.{month}.{named[5]}{cell[named.end() :]}")
 
 
 def is_value(cell: str) -> bool:

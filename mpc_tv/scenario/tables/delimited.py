@@ -4,10 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 
-from mpc_tv.scenario.tables.cells import Row, Sheet, is_value, mistake, spread
+from mpc_tv.scenario.tables.cells import Kind, Row, Sheet, is_value, kind_of, mistake, spread
 from mpc_tv.scenario.tables.limits import MAX_CELLS, MAX_ROWS, check_size
 
-_DELIMITERS = ("\t", ";", "|", ",", " ")  # in a tie the first wins
+_DELIMITERS = ("\t", ";", "|", ",", " ")  # in a tie the first wins; the space comes last
 _NAMED = {"tab": "\t", "space": " "}
 _DECLARED = re.compile(r'"?sep=([\t;|, ])"?[;,]*', re.I)  # Excel's hint on the first line
 # A quoted text, or a word with the unit that may follow it: T_out [°C]
@@ -41,17 +41,33 @@ def _detect_delimiter(lines: list[str]) -> str:
         return ";"
     sample = [filled[i][:_LONGEST_SAMPLE] for i in spread(len(filled))]
 
-    def score(delimiter: str) -> tuple[int, int]:
-        rows = [row for line in sample if len(row := _split(line, delimiter)) > 1]
-        values = [cell for row in rows for cell in row if is_value(cell)]
-        # Not counting spaces and marks keeps "1 2" and "1,2" from winning as one cell or as two.
-        return sum(character.isalnum() for cell in values for character in cell), delimiter != " " and len(
-            rows
-        )
+    scores = {delimiter: _score(sample, delimiter) for delimiter in _DELIMITERS}
+    best = max(_DELIMITERS[:-1], key=scores.__getitem__)
+    digits, rows = scores[best]
+    # Spaces also stand inside cells, so they win only where the others plainly do not part the rows.
+    if digits and rows > len(sample) / 2 and not (best == "," and _commas_are_decimal(sample)):
+        return best
+    if scores[" "][0] >= max(digits, 1) and scores[" "][1] > len(sample) / 2:
+        return " "
+    return best if digits else ","
 
-    whole = sum(character.isalnum() for line in sample if is_value(line) for character in line)
-    best = max(_DELIMITERS, key=score)
-    return best if 2 * score(best)[0] > whole or score(best)[1] > len(sample) / 2 else ","
+
+def _score(sample: list[str], delimiter: str) -> tuple[int, int]:
+    """How many digits stand in cells that are values, and how many lines are parted at all."""
+    rows = [row for line in sample if len(row := _split(line, delimiter)) > 1]
+    return sum(_digits(cell) for row in rows for cell in row if is_value(cell)), len(rows)
+
+
+def _digits(text: str) -> int:
+    return sum(map(str.isdigit, text))
+
+
+def _commas_are_decimal(sample: list[str]) -> bool:
+    """As in "0 1,5 2,5": in most lines with commas, they stand within numbers that spaces part."""
+    rows = [line.split() for line in sample if "," in line]
+    spaced = [row for row in rows if sum(map(is_value, row)) > 1]
+    decimal = [row for row in spaced if all(kind_of(word) is Kind.NUMBER for word in row if "," in word)]
+    return len(decimal) > len(rows) / 2
 
 
 def _is_one_column(lines: list[str]) -> bool:

@@ -11,8 +11,8 @@ from mpc_tv.scenario.tables.cells import Row, quote
 
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]$")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*[°%/²³].*|[-–1]|units?|deg ?[CFK]?|[CFK]|[kM]?(?:Wh?|J|Pa|V|A|g)|hPa|m?bar|[mck]?m"
-    r"|ms|s|sec|min|h|d|l|rpm|ppm|EUR|USD|UTC.*|ISO.*|yyyy.*|dd\..*|hh:.*",
+    r"[\[(].*[\])]|(?!n/a$|#).*[°%/²³].*|[-–1]|units?|deg ?[CFK]?|[CFK]|[kM]?(?:Wh?|J|Pa|V|A|g)"
+    r"|hPa|m?bar|[mck]?m|ms|s|sec|min|h|d|l|rpm|ppm|EUR|USD|UTC.*|ISO.*|yyyy.*|dd\..*|hh:.*",
     re.I,
 )
 
@@ -81,7 +81,7 @@ def make_header(file: str, rows: Sequence[Row], lines: Sequence[int], width: int
         lines[at],
         tuple(name or str(i + 1) for i, name in enumerate(names)),
         tuple(_unit(cell, bare=units is not names) for cell in units),
-        tuple(row for i, row in enumerate(rows) if i not in (at, below)),
+        tuple(row for i, row in enumerate(rows) if i not in (at, below) and width > 1),
     )
 
 

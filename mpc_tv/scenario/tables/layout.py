@@ -103,12 +103,16 @@ def _find_start(rows: list[Row], pattern: _Pattern) -> int:
             break
         else:
             named = named or pattern.is_named_by(row)
-    while start and not _is_comment(row := rows[start - 1]):
+    while start and not (_is_comment(row := rows[start - 1]) or _is_ruled(row)):
         below_header = start > 1 and pattern.is_named_by(rows[start - 2]) and len(row) >= pattern.width
         if not (pattern.starts(row) or (below_header and pattern.is_spoiled(row) and not _is_numbering(row))):
             break
         start -= 1
     return start
+
+
+def _is_ruled(row: Row) -> bool:
+    return not "".join(row).strip(" -=_+:")
 
 
 def _is_numbering(row: Row) -> bool:
@@ -122,8 +126,8 @@ def _header_rows(sheet: Sheet, start: int, pattern: _Pattern) -> list[int]:
     found: list[int] = []
     for index in range(start - 1, max(start - 20, -1), -1):
         row = _uncomment(sheet.rows[index], sheet)
-        if not re.search(r"[^\s\-=_+:]", "".join(row)):
-            continue  # a ruled line
+        if _is_ruled(row):
+            continue
         has_names = any(not is_units(sheet.rows[i]) for i in found)
         if has_names and (_is_comment(sheet.rows[index]) or sheet.lines[index] + 1 < sheet.lines[found[0]]):
             break
@@ -153,7 +157,7 @@ def _without_titles(sheet: Sheet, found: list[int]) -> list[int]:
 
 def _body(sheet: Sheet, start: int, pattern: _Pattern, heads: list[Row]) -> Sheet:
     end = len(sheet.rows)
-    while end > start and _is_footer(sheet.rows[end - 1], pattern):
+    while end > start and _is_footer(sheet, end - 1, pattern):
         end -= 1
     # Exports that were joined repeat their header.
     kept = [i for i in range(start, end) if (row := sheet.rows[i]) not in heads and not _is_comment(row)]
@@ -162,10 +166,13 @@ def _body(sheet: Sheet, start: int, pattern: _Pattern, heads: list[Row]) -> Shee
     return Sheet(sheet.name, [sheet.rows[i] for i in kept], [sheet.lines[i] for i in kept], sheet.delimiter)
 
 
-def _is_footer(row: Row, pattern: _Pattern) -> bool:
+def _is_footer(sheet: Sheet, index: int, pattern: _Pattern) -> bool:
+    row = sheet.rows[index]
     label = next(cell.strip() for cell in row if cell.strip())
     if _is_comment(row) or (_TOTAL.match(label) and not pattern.starts(row)):
         return True
+    if len(pattern.kinds) == 1 and sheet.lines[index] == sheet.lines[index - 1] + 1:
+        return False  # below a single column, only an empty line tells a note from a bad value
     return not pattern.is_spoiled(row) and not any(pattern.fits(row)) and not label[0].isdigit()
 
 

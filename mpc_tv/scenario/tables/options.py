@@ -24,7 +24,7 @@ class TableOptions(BaseModel):
         None, description="The unit of times that are plain numbers."
     )
     time_format: str | None = Field(
-        None, description="A strptime pattern such as %Y%m%d%H, or unix for times since 1970."
+        None, description="A strptime pattern such as %Y%m%d%H, or unix or excel for numbered dates."
     )
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How to read 03/04/2026."
@@ -40,7 +40,7 @@ class TableOptions(BaseModel):
         "refuse", description="Which value counts where rows have the same time and differ."
     )
     missing: Literal["refuse", "skip"] = Field(
-        "refuse", description="Whether to skip rows whose cell is empty or not a number."
+        "refuse", description="Whether to skip rows whose cell is empty or says n/a, NaN or the like."
     )
 
     @field_validator("delimiter", mode="before")

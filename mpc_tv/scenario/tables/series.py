@@ -1,13 +1,35 @@
-"""Rows put in order of time, with no contradiction and no hole between them."""
+"""From rows to a series: no missing value, no contradiction and no hole."""
+
+import re
 
 import numpy as np
 
-from mpc_tv.arrays import Floats, Ints
+from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError, TableError
 from mpc_tv.scenario.tables.cells import Column, mistake
 
 LONG_GAP = 5  # usual steps
+_NO_READING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)  # as weather services mark one
+
+
+def find_known(values: Floats, column: Column, *, skip: bool) -> Bools:
+    """Which rows have a value. Only cells that plainly have none may be skipped: "1.5 kW" must be mended."""
+    unread = np.isnan(values)
+    for row in np.flatnonzero(unread):
+        if re.match(r"(?!#).*\d", column.cells[row]):
+            raise column.mistake(row, "is not a plain number; write it like -12.5, with no unit or remark")
+    marked = np.isin(values, _NO_READING)
+    if (values[~marked] < -300).any():  # a quantity that really goes so low
+        marked[:] = False
+    known = ~(unread | marked)
+    if not known.any():
+        raise column.mistake(0, "is no value, nor is any cell below it")
+    if not known.all() and not skip:
+        row = int(np.argmin(known))
+        cause = "marks a missing value" if marked[row] else "is not a finite number"
+        raise column.mistake(row, f"{cause}; fill it in, or set missing: skip to leave out such rows")
+    return known
 
 
 def merge_duplicates(

@@ -1,6 +1,6 @@
 """A table that has been read, and its columns as numbers or as series over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mpc_tv.scenario.tables.layout import lay_out
 from mpc_tv.scenario.tables.limits import MAX_BYTES, check_size
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import TableOptions
-from mpc_tv.scenario.tables.series import merge_duplicates, refuse_gaps
+from mpc_tv.scenario.tables.series import find_known, merge_duplicates, refuse_gaps
 from mpc_tv.scenario.tables.timeline import Timeline, column_at, find_time
 from mpc_tv.scenario.tables.workbook import is_workbook, read_workbook
 from mpc_tv.scenario.text import decode
@@ -22,13 +22,14 @@ from mpc_tv.scenario.text import decode
 _DEFAULTS = TableOptions()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Cells are checked only when their column is asked for, so unused columns may hold anything."""
 
     _header: Header
     _body: Sheet
     _options: TableOptions
+    _times: dict[Clock | None, Floats] = field(default_factory=dict)  # several signals share one file
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -59,21 +60,17 @@ class Table:
 
     def times(self, clock: Clock | None = None) -> Floats:
         """Plant time in the file's order. With no clock, timestamps are seconds since the earliest."""
-        return self._timeline().times(clock)
+        if clock not in self._times:
+            self._times[clock] = self._timeline().times(clock)
+        return self._times[clock].copy()
 
     def series(self, column: str | int, clock: Clock) -> tuple[Floats, Floats]:
         """Strictly ascending plant times, and the column's values at them."""
         cells, values = self._read(column)
-        known = ~np.isnan(values)
-        if not known.any():
-            raise cells.mistake(0, "is not a number, nor is any cell below it")
-        if not known.all() and self._options.missing == "refuse":
-            remedy = "mend it, or set missing: skip to leave out such rows"
-            raise cells.mistake(int(np.argmin(known)), f"is not a finite number; {remedy}")
-        timeline = self._timeline()
-        if timeline.index == self._header.find(column) and self._options.time is None:
+        known = find_known(values, cells, skip=self._options.missing == "skip")
+        if self._timeline().index == self._header.find(column) and self._options.time is None:
             raise cells.mistake(0, "would be both time and value; set time to the column that has the time")
-        times = timeline.times(clock)
+        times = self.times(clock)
         rows = np.argsort(times, kind="stable")
         rows, values = merge_duplicates(times, values, rows[known[rows]], cells, self._options.duplicates)
         refuse_gaps(times, rows, cells, clock, self._options.max_gap)
@@ -84,7 +81,10 @@ class Table:
         return cells, parse_numbers(cells, self._body, self._options.decimal)
 
     def _timeline(self) -> Timeline:
-        index = find_time(self._header, self._body, self._options.time) or 0
+        index = find_time(self._header, self._body, self._options.time)
+        if index is None:  # the first column, which in a spreadsheet need not be A
+            rows = self._body.rows
+            index = next((i for i in range(len(self.columns)) if any(row[i].strip() for row in rows)), 0)
         return Timeline(self._header, self._body, index, self._options)
 
 

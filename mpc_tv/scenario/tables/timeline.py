@@ -12,10 +12,20 @@ from mpc_tv.scenario.tables.cells import CLOCK, DATE, Column, Kind, Sheet, kind_
 from mpc_tv.scenario.tables.header import Header, plain_name
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import TableOptions
-from mpc_tv.scenario.tables.timestamps import parse_clock_times, parse_timestamps
+from mpc_tv.scenario.tables.timestamps import count_from, parse_clock_times, parse_timestamps
 from mpc_tv.scenario.tables.zones import is_newest_first, parse_zone, refuse_clock_change, seconds_since
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+# Numbers that are more likely dates of our time than times since the start, and their time_format.
+_ENCODED_DATES = (
+    (25_000, 75_000, "excel"),
+    (1970_01_01, 2100_01_01, '"%Y%m%d"'),
+    (1970_01_01_00, 2100_01_01_00, '"%Y%m%d%H"'),
+    (1e8, 4e9, "unix"),
+    (1970_01_01_00_00, 2100_01_01_00_00, '"%Y%m%d%H%M"'),
+    (1e11, 4e12, "unix, with time_unit: ms"),
+)
 _TIME_NAMES = {"time", "timestamp", "datetime", "date", "zeit", "zeitstempel", "datum"}
 _UNITS = {unit: unit for unit in SECONDS} | {
     "sec": "s",
@@ -62,12 +72,10 @@ def _unit_in_name(name: str) -> str | None:
 
 
 def _mostly(body: Sheet, index: int) -> Kind:
+    """Of the column's values, the more common kind; TEXT if it has none."""
     kinds = [kind_of(body.rows[i][index]) for i in spread(len(body.rows), 15)]
-    return (
-        max((Kind.TIME, Kind.NUMBER, Kind.TEXT), key=kinds.count)
-        if set(kinds) != {Kind.EMPTY}
-        else Kind.EMPTY
-    )
+    kind = max((Kind.TIME, Kind.NUMBER), key=kinds.count)
+    return kind if kind in kinds else Kind.TEXT
 
 
 @dataclass(frozen=True)
@@ -86,17 +94,15 @@ class Timeline:
     def times(self, clock: Clock | None) -> Floats:
         """Plant time, row by row. With no clock: numbers as they are, or seconds since the earliest row."""
         column = self._column()
-        unix = self.options.time_format == "unix"
-        if not unix and not self.options.time_format and _mostly(self.body, self.index) is Kind.NUMBER:
+        pattern = self.options.time_format
+        if not pattern and _mostly(self.body, self.index) is Kind.NUMBER:
             return self._plain_times(column, clock)
-        undated = not self.options.time_format and bool(CLOCK.fullmatch(column.cells[0]))
+        undated = not pattern and bool(CLOCK.fullmatch(column.cells[0]))
+        stamps = None if undated else self._timestamps(column)
         if clock and (clock.unit is None or (clock.start is None and not undated)):
-            self._refuse_calendar(column, undated)
-        start = (clock and clock.start) or _EPOCH
-        if unix:
-            seconds = self._numbers(column) * SECONDS[self.options.time_unit or "s"] - start.timestamp()
-        else:
-            seconds = self._seconds(column, clock or Clock(), undated)
+            keys = "time_unit" if undated else "start (the date and time of t = 0) and time_unit"
+            raise column.mistake(0, f"is not a plain number, so the scenario needs {keys}")
+        seconds = self._seconds(column, stamps, clock or Clock())
         return seconds / SECONDS[clock.unit] if clock and clock.unit else seconds - seconds.min()
 
     def _column(self) -> Column:
@@ -106,11 +112,14 @@ class Timeline:
         hours = column_at(self.header, self.body, self.index + 1).cells
         return replace(column, cells=[f"{a} {b or '?'}" for a, b in zip(column.cells, hours, strict=True)])
 
-    def _refuse_calendar(self, column: Column, undated: bool) -> None:
-        if not undated:
-            parse_timestamps(column, self.options)  # a column that holds no dates has another remedy
-        keys = "time_unit" if undated else "start (the date and time of t = 0) and time_unit"
-        raise column.mistake(0, f"is not a plain number, so the scenario needs {keys}")
+    def _timestamps(self, column: Column) -> list[datetime]:
+        if self.options.time_format == "unix":
+            unit = SECONDS[self.options.time_unit or "s"]
+            return count_from(_EPOCH, self._numbers(column) * unit, column)
+        if self.options.time_format == "excel":
+            # A day number as text has some nine decimals, which is not enough for milliseconds.
+            return count_from(_EXCEL_EPOCH, np.round(self._numbers(column) * SECONDS["d"]), column)
+        return parse_timestamps(column, self.options)
 
     def _numbers(self, column: Column) -> Floats:
         times = parse_numbers(column, self.body, self.options.decimal)
@@ -126,21 +135,22 @@ class Timeline:
             return times if unit == clock.unit else times * SECONDS[unit] / SECONDS[clock.unit]
         if clock and self.options.time_unit:
             raise column.mistake(0, f"is in {unit}, but plant time has no unit; set the scenario's time_unit")
+        if clock and clock.start and not unit:
+            _refuse_encoded_dates(times, column)
         return times
 
-    def _seconds(self, column: Column, clock: Clock, undated: bool) -> Floats:
+    def _seconds(self, column: Column, stamps: list[datetime] | None, clock: Clock) -> Floats:
+        """Since t = 0. With no timestamps, the cells are clock times on the day of the start."""
         start = clock.start or _EPOCH
         stated = self._stated_zone() or clock.zone
         zone = stated or start.tzinfo or UTC
-        if undated:
+        if stamps is None:
             zone = zone if clock.start else UTC
             stamps = parse_clock_times(column, datetime.combine(start.astimezone(zone), datetime.min.time()))
-        else:
-            stamps = parse_timestamps(column, self.options)
+            wall = seconds_since(start, stamps, UTC, column, None)
+            _refuse_disorder(wall, column, "past midnight, add the date or count on as in 25:00")
         seconds = seconds_since(start, stamps, zone, column, self.options.repeated_hour)
-        if undated:
-            _refuse_disorder(seconds, column, "past midnight, add the date or count on as in 25:00")
-        elif stated is None:
+        if stated is None:
             refuse_clock_change(stamps, seconds, column)
         return seconds
 
@@ -157,3 +167,10 @@ def _refuse_disorder(times: Floats, column: Column, remedy: str) -> None:
     steps = np.diff(times) * (-1 if is_newest_first(times) else 1)
     if (back := np.flatnonzero(steps < 0)).size:
         raise column.mistake(back[0] + 1, f"is out of order after {column.cells[back[0]]!r}; {remedy}")
+
+
+def _refuse_encoded_dates(times: Floats, column: Column) -> None:
+    for least, most, pattern in _ENCODED_DATES:
+        if least <= times.min() and times.max() <= most:
+            remedy = f"if so, set time_format: {pattern}; if it counts from t = 0, set time_unit"
+            raise column.mistake(0, f"looks like a date written as a number; {remedy}")

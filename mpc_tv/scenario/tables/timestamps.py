@@ -3,19 +3,23 @@
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import lru_cache
 
-from mpc_tv.scenario.tables.cells import CLOCK, DATE, STAMP, Column
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, Column, match_stamp
 from mpc_tv.scenario.tables.options import TableOptions
 from mpc_tv.scenario.tables.zones import parse_offset
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::|$)|$)|\d{8}T")
+_MILLENNIUM = 1000 * 365 * 86400  # seconds
 _FORMS = "write it like 2026-01-12 08:30 or 12.01.2026 08:30, or set time_format"
 
 
 def parse_timestamps(column: Column, options: TableOptions) -> list[datetime]:
     """Aware where the cell has an offset, else naive."""
     if pattern := options.time_format:
-        # The result is naive on purpose: the zone is applied later.
         return _each(
             column, lambda cell: datetime.strptime(cell, pattern), f"does not fit time_format {pattern}"
         )
@@ -34,6 +38,12 @@ def parse_clock_times(column: Column, midnight: datetime) -> list[datetime]:
     return _each(column, parse, "is not a clock time like the others")
 
 
+def count_from(epoch: datetime, seconds: Floats, column: Column) -> list[datetime]:
+    if (far := np.flatnonzero(np.abs(seconds) > _MILLENNIUM)).size:
+        raise column.mistake(far[0], "is too large for a date; check time_format and time_unit")
+    return [epoch + timedelta(0, count) for count in seconds.tolist()]
+
+
 def _each(column: Column, parse: Callable[[str], datetime], complaint: str) -> list[datetime]:
     stamps: list[datetime] = []
     try:
@@ -50,21 +60,30 @@ def _timestamp(cell: str, day_first: bool) -> datetime:
             return datetime.fromisoformat(cell)
         except ValueError:
             pass  # 24:00, AM and PM, or a zone's name
-    if (match := STAMP.fullmatch(cell)) is None:
+    if (match := match_stamp(cell)) is None:
         raise ValueError(cell)
     first, _, middle, last, hour, minute, second, half, offset = match.groups()
-    zone = parse_offset(offset) if offset else None
-    if (offset and zone is None) or int(hour or 0) > 24:
+    if int(hour or 0) > 24:
         raise ValueError(cell)
-    if len(first) == 4:
-        year, month, day = int(first), int(middle), int(last)
-    else:
-        day, month = (int(first), int(middle)) if day_first else (int(middle), int(first))
-        year = int(last) if len(last) == 4 else 1969 + (int(last) - 69) % 100  # as POSIX reads two digits
-    date = datetime(year, month, day, tzinfo=zone)
+    date = _date(
+        first, middle, last, offset, day_first or not DATE.match(cell)
+    )  # a month's name leaves no doubt
     return date + _time_of_day(hour, minute, second, half) if hour else date
 
 
+@lru_cache(maxsize=16)  # neighbouring rows share their date
+def _date(first: str, middle: str, last: str, offset: str | None, day_first: bool) -> datetime:
+    zone = parse_offset(offset) if offset else None
+    if offset and zone is None:
+        raise ValueError(offset)
+    if len(first) == 4:
+        return datetime(int(first), int(middle), int(last), tzinfo=zone)
+    day, month = (first, middle) if day_first else (middle, first)
+    year = int(last) if len(last) == 4 else 1969 + (int(last) - 69) % 100  # as POSIX reads two digits
+    return datetime(year, int(month), int(day), tzinfo=zone)
+
+
+@lru_cache(maxsize=1440)  # and days share their minutes
 def _time_of_day(hour: str, minute: str, second: str | None, half: str | None) -> timedelta:
     hours, seconds = int(hour), float(second.replace(",", ".")) if second else 0.0
     if int(minute) > 59 or seconds >= 61 or (half and hours > 12):

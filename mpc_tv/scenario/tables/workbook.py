@@ -98,7 +98,7 @@ def _text(value: object) -> str:
     if isinstance(value, int | float):
         return Stored(int(value) if isinstance(value, bool) else value)
     if isinstance(value, date | time):
-        return value.isoformat()
+        return value.isoformat().removesuffix("T00:00:00")  # the time may stand in the next column
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"

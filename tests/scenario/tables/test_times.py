@@ -1,0 +1,152 @@
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from pydantic import ValidationError
+
+from mpc_tv.clock import Clock
+from mpc_tv.errors import TableError
+from mpc_tv.scenario.tables import TableOptions
+from tests.scenario.tables.reading import BERLIN, JANUARY, clock_at, series, table
+
+
+def times(cells, clock=JANUARY, name="time", **options):
+    text = "\n".join([f"{name};T_out", *(f"{cell};{row}" for row, cell in enumerate(cells))])
+    return table(text, **options).times(clock).tolist()
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2026-01-13T13:30",
+        "2026-01-13 13:30:00.000",
+        "2026-01-13T12:30:00Z",
+        "2026-01-13T18:00+05:30",
+        "2026-01-13 07:30 -0500",
+        "2026-01-13 12:30 UTC",
+        "20260113T123000Z",
+        "2026/01/13 13:30",
+        "13.01.2026 13:30",
+        "13.1.26 13:30:00",
+        "13.01.2026, 13:30 Uhr",
+        "13.01.2026 13:30 MEZ",
+        "13/01/2026 13:30",
+        "1/13/2026 1:30 PM",
+        "13-Jan-26 13:30",
+        "January 13, 2026 1:30 pm",
+        "13:30",
+        "13,5",
+    ],
+)
+def test_one_instant_in_many_spellings(cell):
+    assert times([cell]) == [13.5]
+
+
+def test_midnight():
+    assert times(["2026-01-13", "2026-01-13 24:00", "1/15/2026 12:00 AM"]) == [0, 24, 48]
+
+
+def test_slashed_dates_need_a_day_above_twelve_or_the_key():
+    clock = clock_at("2026-03-04")
+    with pytest.raises(TableError, match=r"line 2: '03/04/2026' .* two ways; set date_order"):
+        times(["03/04/2026"], clock)
+    assert times(["03/04/2026"], clock, date_order="month-first") == [0]
+    assert times(["04/03/2026"], clock, date_order="day-first") == [0]
+    assert times(["03/04/2026", "03/14/2026"], clock) == [0, 240]
+    assert times(["04.03.2026"], clock) == [0]
+
+
+@pytest.fixture(params=["UTC", "America/New_York", "Australia/Lord_Howe"])
+def any_host_zone(request):
+    if not hasattr(time, "tzset"):
+        pytest.skip("this system cannot change its zone")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", request.param)
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.usefixtures("any_host_zone")
+@pytest.mark.parametrize(("day", "hours"), [("2026-03-29", 23), ("2026-10-25", 25)])
+def test_days_of_23_and_25_hours(day, hours):
+    clock = clock_at(day)
+    for step in (1, 0.25):
+        expected = [k * step for k in range(int(hours / step) + 1)]
+        local = [(clock.start.astimezone(UTC) + timedelta(hours=t)).astimezone(BERLIN) for t in expected]
+        assert local[-1].hour == 0
+        for form in ("%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M%z"):
+            cells = [f"{moment:{form}}" for moment in local]
+            assert times(cells, clock) == expected
+            assert times(cells[::-1], clock) == expected[::-1]
+            assert sorted(times(sorted(cells), clock)) == expected
+
+
+def test_each_autumn_has_its_own_repeated_hour():
+    cells = [f"{day} 0{hour}:00" for day in ("2025-10-26", "2026-10-25") for hour in (1, 2, 2, 3)]
+    found = times(cells, clock_at("2025-10-26"))
+    assert found == [1, 2, 3, 4, 8737, 8738, 8739, 8740]
+
+
+def test_a_logger_on_standard_time_is_noticed():
+    spring, autumn = ([f"{day} 0{hour}:00" for hour in range(5)] for day in ("2026-03-29", "2026-10-25"))
+    with pytest.raises(TableError, match=r"line 4: .* does not exist in Europe/Berlin.*time_zone"):
+        times(spring, clock_at("2026-03-29"))
+    with pytest.raises(TableError, match=r"line 4: .* happened twice.*repeated_hour.*time_zone"):
+        times(autumn, clock_at("2026-10-25"))
+    assert times(spring, clock_at("2026-03-29"), time_zone="+01:00") == [0, 1, 2, 3, 4]
+    assert times(autumn, clock_at("2026-10-25"), repeated_hour="second") == [0, 1, 3, 4, 5]
+    assert times(autumn[:3], clock_at("2026-10-25")) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2026-03-29", "01345"), ("2026-10-25", "012234")])
+def test_a_clock_change_with_no_zone_is_asked_about(day, hours):
+    clock = Clock("h", datetime.fromisoformat(f"{day}T00:00+01:00"))
+    with pytest.raises(TableError, match="daylight-saving change; set time_zone"):
+        times([f"{day} 0{hour}:00" for hour in hours], clock)
+
+
+def test_the_header_may_name_zone_and_unit():
+    assert times(["2026-01-13 00:00"], name="Time (UTC)") == [1]
+    assert times(["2026-01-13 00:00"], name="time_utc") == [1]
+    assert times(["2026-01-13 00:00"], name="Time UTC+02:00") == [-1]
+    for name in ("t [min]", "Time (minutes)", "t_min", "minutes"):
+        assert times([0, 30], name=name) == [0, 0.5]
+    assert times([0, 1800], name="t [min]", time_unit="s") == [0, 0.5]
+    assert series("t,T_out\ns,°C\n0,1\n1800,2")[0] == [0, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("cell", "pattern"), [("46035.5", "excel"), ("1768302000", "unix"), ("2026011312", "%Y%m%d%H")]
+)
+def test_dates_written_as_numbers(cell, pattern):
+    with pytest.raises(TableError, match=f'looks like a date.*time_format: "?{pattern}'):
+        times([cell])
+    assert times([cell], time_format=pattern) == [12]
+
+
+def test_with_no_clock_timestamps_are_seconds():
+    assert times(["2026-01-13 00:04", "2026-01-13 00:00"], None) == [240, 0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "clock", "message"),
+    [
+        (["2026-01-13"], Clock("h"), "line 2: .* needs start"),
+        (["2026-01-13", "2026-02-30"], JANUARY, "line 3: '2026-02-30' .* is not a date"),
+        (["2026-01-13", "", "2026-01-15"], JANUARY, "line 3: the empty cell"),
+        (["2026-01-13 08:00 CST"], JANUARY, "line 2: .* is not a date"),
+        (["13/01/2026", "01/14/2026"], JANUARY, "line 3: .* is not a date"),
+        ([0, 1, 20, 3, 4], JANUARY, "line 5: '3' .* out of order"),
+        (["22:00", "23:00", "00:00", "01:00"], JANUARY, "line 4: .* past midnight"),
+    ],
+)
+def test_bad_times_are_refused(cells, clock, message):
+    with pytest.raises(TableError, match=message):
+        times(cells, clock)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berln", "Europe", "", "../x", "+25:00"])
+def test_an_unknown_zone_is_refused(zone):
+    with pytest.raises(ValidationError, match="unknown time zone"):
+        TableOptions(time_zone=zone)
