@@ -26,7 +26,7 @@ def parse_numbers(column: Column, body: Sheet, decimal: str | None) -> Floats:
     """The column's values, with NaN for each cell that holds no finite number."""
     mark = decimal or next(_marks_shown(column.cells), None) or _mark_from_context(column, body)
     values = np.array([_parse(cell, mark) for cell in column.cells])
-    for row in np.flatnonzero(np.isnan(values)):
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         if _NUMBER[_GROUPING[mark]].fullmatch(column.cells[row]):
             source = "decimal is set to" if decimal else "other cells have"
             raise column.mistake(row, f"has another decimal mark: {source} {mark!r}; use one throughout")

@@ -16,7 +16,7 @@ _NO_READING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)  # as weather service
 def find_known(values: Floats, column: Column, *, skip: bool) -> Bools:
     """Which rows have a value. Only cells that plainly have none may be skipped: "1.5 kW" must be mended."""
     unread = np.isnan(values)
-    for row in np.flatnonzero(unread):
+    for row in np.flatnonzero(unread).tolist():
         if re.match(r"(?!#).*\d", column.cells[row]):
             raise column.mistake(row, "is not a plain number; write it like -12.5, with no unit or remark")
     marked = np.isin(values, _NO_READING)

@@ -91,7 +91,8 @@ def refuse_clock_change(stamps: list[datetime], times: Floats, column: Column) -
     """Where no zone is given, an hour lost or repeated in a Sunday's small hours must not pass as a gap."""
     steps = np.diff(times) * (-1 if is_newest_first(times) else 1)
     usual = np.median(steps) if steps.size else 0
-    for row in np.flatnonzero((np.abs(steps - usual) == 3600) & (0 < usual <= 3600)) + 1:
+    jumps = np.flatnonzero((np.abs(steps - usual) == 3600) & (0 < usual <= 3600)) + 1
+    for row in jumps.tolist():
         stamp = stamps[row]
         if not stamp.tzinfo and stamp.weekday() == 6 and stamp.hour <= 4 and stamp.month in (3, 4, 9, 10, 11):
             raise column.mistake(
