@@ -1,0 +1,1 @@
+"""Expressions, look-up tables, signals and the switched plant."""

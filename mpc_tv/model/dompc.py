@@ -1,0 +1,91 @@
+"""The one place that imports do-mpc, and that turns CasADi expressions into its models.
+
+do-mpc takes seconds to import, so import this module only where it is about to be used.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+
+from mpc_tv.model.plant import Plant
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # about optional features that are not used here
+    import do_mpc
+
+__all__ = ["build_model", "by_mode", "do_mpc", "plant_model"]
+
+Model = Any  # do_mpc.model.Model
+
+
+def build_model(
+    variables: Mapping[str, Mapping[str, ca.SX]],
+    rhs: ca.SX,
+    *,
+    discrete: bool,
+    measurements: Mapping[str, ca.SX] | None = None,
+    algebraic: ca.SX | None = None,
+    process_noise: bool = False,
+) -> Model:
+    """A model that is set up. `variables` maps do-mpc's kinds (_x, _u, _z, _tvp, _p) to symbols by name."""
+    # Literals, since do-mpc's EKF compares this with `is`; and SX, since it takes nothing else.
+    model = do_mpc.model.Model("discrete" if discrete else "continuous", "SX")
+    ours, theirs = [], []
+    for kind, group in variables.items():
+        for name, symbol in group.items():
+            if symbol.numel():
+                ours.append(symbol)
+                theirs.append(model.set_variable(kind, _allowed(name), symbol.shape))
+
+    def translate(expression: ca.SX) -> ca.SX:
+        return ca.substitute([ca.densify(expression)], ours, theirs)[0]
+
+    rhs, row = translate(rhs), 0
+    for name, symbol in variables["_x"].items():
+        model.set_rhs(_allowed(name), rhs[row : row + symbol.numel()], process_noise)
+        row += symbol.numel()
+    for name, expression in (measurements or {}).items():
+        model.set_meas(_allowed(name), translate(expression))
+    if algebraic is not None and algebraic.numel():
+        model.set_alg("residual", translate(algebraic))
+    model.setup()
+    return model
+
+
+def plant_model(plant: Plant) -> Model:
+    """The plant under its own names.
+
+    The inputs are `alpha_<mode>`, each mode's weight, and then the continuous ones. Signals are time-varying
+    parameters, and so is `t` if the equations name it.
+    """
+    x, u, s, p, t = plant.symbols
+    weights = ca.SX.sym("weights", len(plant.modes))
+    rhs, outputs = by_mode(plant.dynamics, weights), by_mode(plant.outputs, weights)
+    time = {"t": t} if ca.depends_on(ca.vertcat(rhs, outputs), t) else {}
+    variables = {
+        "_x": _named(plant.states, x),
+        "_u": _named([*(f"alpha_{mode}" for mode in plant.modes), *plant.inputs], ca.vertcat(weights, u)),
+        "_tvp": _named(plant.signals, s) | time,
+        "_p": _named(plant.parameters, p),
+    }
+    measurements = _named(plant.measurements, outputs)
+    return build_model(variables, rhs, discrete=plant.discrete, measurements=measurements)
+
+
+def by_mode(expressions: Sequence[ca.SX], weights: ca.SX) -> ca.SX:
+    """The blend of each mode's column. A mode without weight adds nothing, even where it is undefined."""
+    columns = ca.horzsplit(ca.cse(ca.hcat(expressions))) if expressions[0].numel() else expressions
+    blend = sum(ca.if_else(weights[m] != 0, weights[m] * column, 0) for m, column in enumerate(columns))
+    rows = range(columns[0].numel())
+    shared = [all(ca.is_equal(column[row], columns[0][row]) for column in columns) for row in rows]
+    return ca.vertcat(ca.SX(0, 1), *((columns[0] if shared[row] else blend)[row] for row in rows))
+
+
+def _named(names: Sequence[str], column: ca.SX) -> dict[str, ca.SX]:
+    return {name: column[index] for index, name in enumerate(names)}
+
+
+def _allowed(name: str) -> str:
+    return "default_" if name == "default" else name  # do-mpc keeps that name for itself

@@ -1,0 +1,130 @@
+"""What is known ahead of time: constants, series from tables or forecasts, and formulas of these."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Bools, Floats
+from mpc_tv.errors import ArgumentError
+
+__all__ = ["Series", "Signals", "tabulate_formulas"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values at strictly ascending plant times. Outside them, the first and the last value hold."""
+
+    times: Floats
+    values: Floats
+    interpolate: Literal["linear", "previous"] = "linear"
+    endless: bool = False  # holding the end values is intended, so the series is never short
+
+    def __post_init__(self) -> None:
+        times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
+        if times.ndim != 1 or times.shape != values.shape or not times.size:
+            raise ArgumentError(
+                f"needs one value for each time: got {times.size} times, {values.size} values"
+            )
+        if not (np.isfinite(times).all() and np.isfinite(values).all()):
+            raise ArgumentError("times and values must be finite")
+        if (times[1:] <= times[:-1]).any():
+            raise ArgumentError("times must rise from each to the next")
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "values", values)
+
+    def covers(self, start: float, end: float) -> bool:
+        slack = 1e-9 * (end - start) + _rounding_error(end)
+        return self.endless or bool(self.times[0] <= start + slack and end - slack <= self.times[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    names: tuple[str, ...]
+    sources: Mapping[str, Series | float]  # every signal that is not among these is a formula
+    formulas: ca.Function  # from tabulate_formulas
+
+    @cached_property
+    def series(self) -> dict[str, Series]:
+        """The signals that come from tables or forecasts, in the order of `names`."""
+        sources = ((name, self.sources.get(name)) for name in self.names)
+        return {name: source for name, source in sources if isinstance(source, Series)}
+
+    def replace(self, sources: Mapping[str, Series | float]) -> "Signals":
+        """With other sources for some signals. Formulas that use one of them follow it."""
+        if unknown := [name for name in sources if name not in self.names]:
+            raise ArgumentError(f"there is no signal {unknown[0]!r}, only {', '.join(self.names) or 'none'}")
+        return Signals(self.names, {**self.sources, **sources}, self.formulas)
+
+    def short(self, start: float, end: float) -> tuple[str, ...]:
+        """The series that do not cover this span."""
+        return tuple(name for name, series in self.series.items() if not series.covers(start, end))
+
+    def sample(self, times: Floats, parameters: Floats, from_left: Bools | None = None) -> Floats:
+        """A row for each time. A jump at that time has been made, except where `from_left` is set."""
+        times = np.asarray(times, dtype=float)
+        nudge = _rounding_error(times)
+        if from_left is not None:
+            np.negative(nudge, out=nudge, where=from_left)
+        nudged = times + nudge
+        values = np.zeros((len(times), len(self.names)))
+        for column, name in enumerate(self.names):
+            source = self.sources.get(name, 0.0)
+            if not isinstance(source, Series):
+                values[:, column] = source
+            elif source.interpolate == "linear":
+                values[:, column] = np.interp(times, source.times, source.values)
+            else:
+                values[:, column] = source.values[source.times[1:].searchsorted(nudged, side="right")]
+        if len(self.sources) == len(self.names) or not len(times):
+            return values
+        return _evaluate(self.formulas, times, nudged, values, parameters, self._given)
+
+    def expression(self, t: ca.SX, p: ca.SX, given: ca.SX) -> ca.SX:
+        """All signals as a column, with `given` standing for the values of `series`."""
+        symbols = {name: given[row] for row, name in enumerate(self.series)}
+        values = [symbols.get(name, self.sources.get(name, 0.0)) for name in self.names]
+        return self.formulas(t, t, ca.vertcat(ca.SX(0, 1), *values), p, self._given)
+
+    @cached_property
+    def _given(self) -> Floats:
+        return np.array([name in self.sources for name in self.names], dtype=float)
+
+
+def tabulate_formulas(
+    signals: list[ca.SX], jumps: list[bool], t: ca.SX, values: ca.SX, p: ca.SX, given: ca.SX
+) -> ca.Function:
+    """The function behind `Signals`. Each signal must be its entry of `values` where `given` is set.
+
+    Those that can jump read a time that is nudged to one side, so that rounding errors do not pick the side.
+    """
+    nudged = ca.SX.sym("nudged")
+    rows = [ca.substitute(s, t, nudged) if jump else s for s, jump in zip(signals, jumps, strict=True)]
+    column = ca.densify(ca.vertcat(ca.SX(0, 1), *rows))
+    return ca.Function("signals", [t, nudged, values, p, given], [column])
+
+
+def _rounding_error(t: Floats | float) -> Floats:
+    """More than a sum of many steps is off by, and far less than any step."""
+    return 2e-12 * np.abs(t) + 2e-11
+
+
+def _evaluate(formulas: ca.Function, *arguments: Floats) -> Floats:
+    """Through CasADi's buffers, since converting to and from its matrices takes ten times as long."""
+    arrays = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+    result = np.empty((len(arrays[0]), formulas.size1_out(0)))
+    buffer, run = _mapped(formulas, len(result)).buffer()
+    for index, array in enumerate(arrays):
+        if array.size:
+            buffer.set_arg(index, array.data)
+    buffer.set_res(0, result.data)
+    run()
+    return result
+
+
+@lru_cache(maxsize=32)
+def _mapped(formulas: ca.Function, count: int) -> ca.Function:
+    return formulas.map("signals", "serial", count, [3, 4], [])
