@@ -17,6 +17,9 @@ class Function(NamedTuple):
     or_more: bool = False
     jumps: bool = False  # its value is not continuous
 
+    def takes(self, count: int) -> bool:
+        return count == self.arguments or (self.or_more and count > self.arguments)
+
 
 def _equal(a: ca.SX, b: ca.SX) -> ca.SX:
     """Up to rounding errors, so that t == 0.3 holds after three steps of 0.1."""

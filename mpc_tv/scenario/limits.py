@@ -1,0 +1,17 @@
+"""How large a scenario may be: well above real use, and small enough to be refused quickly."""
+
+FORMAT = 1
+
+MAX_FILE_BYTES = 2_000_000
+MAX_VALUES = 200_000  # in one file, with its aliases expanded
+MAX_NESTING = 30
+MAX_FILES = 50  # read through extends and --config
+MAX_NAME_LENGTH = 200
+
+MAX_MODES = 256
+MAX_STATES = 2_000
+MAX_OPERATIONS = 1_000_000  # in all expressions, times the number of modes
+
+MAX_INTERVALS = 100_000  # in the horizon
+MAX_STEPS = 10_000_000  # in a simulation
+MAX_SUBSTEPS = 1_000

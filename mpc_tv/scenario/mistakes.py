@@ -1,0 +1,93 @@
+"""Collects what is wrong with a scenario, so that all of it is reported at once."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from mpc_tv.errors import Error, ScenarioError
+from mpc_tv.scenario.document import Keys, Node, Origin
+
+_SHOWN = 50
+
+
+class Mistakes:
+    def __init__(self) -> None:
+        self.document = Node({}, Origin("scenario"))
+        self._found: dict[tuple[Origin, str], None] = {}
+        self._spoiled: set[Keys] = set()
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, keys: Keys, message: str) -> None:
+        """A mistake at these keys of the document, unless it only follows from an earlier one."""
+        if not self.spoiled(keys):
+            self.add_at(self.document.nearest(keys).origin, message, keys)
+
+    def add_at(self, origin: Origin, message: str, keys: Keys = ()) -> None:
+        where = ".".join(shorten(str(key)) for key in keys)
+        self._found[origin, f"{where}: {message}" if keys else message] = None
+        if len(self._found) > _SHOWN:
+            self.raise_any()
+
+    def spoil(self, keys: Keys) -> None:
+        """What stands at these keys could not be read, so nothing more is said about it."""
+        self._spoiled.add(keys)
+
+    def spoiled(self, keys: Keys) -> bool:
+        return bool(self._spoiled) and any(keys[:n] in self._spoiled for n in range(len(keys) + 1))
+
+    def spoiled_within(self, keys: Keys) -> bool:
+        return self.spoiled(keys) or any(other[: len(keys)] == keys for other in self._spoiled)
+
+    @contextmanager
+    def caught(self, keys: Keys) -> Iterator[None]:
+        """Records an error of the block as a mistake at these keys, and goes on after the block."""
+        try:
+            yield
+        except ScenarioError:
+            raise
+        except Error as error:
+            self.add(keys, str(error))
+            self.spoil(keys)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise self.error()
+
+    def error(self) -> ScenarioError:
+        found = sorted(self._found, key=lambda mistake: (mistake[0].source, mistake[0].line or 0))
+        lines = [_printable(f"{origin}: {message}") for origin, message in found[:_SHOWN]]
+        if len(lines) == 1:
+            return ScenarioError(lines[0])
+        count = f"the first {_SHOWN}" if len(found) > _SHOWN else len(found)
+        return ScenarioError("\n  ".join([f"{count} mistakes in the scenario", *lines]))
+
+
+def closest(word: str, known: Collection[str]) -> str | None:
+    """The known word that was most likely meant."""
+    folded = {_fold(name): name for name in known}
+    close = difflib.get_close_matches(_fold(word[:100]), folded, n=1, cutoff=0.65)
+    return folded[close[0]] if close else None
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """The end of a message about an unknown word: what was probably meant, or else what there is."""
+    if (close := closest(word, known)) is not None:
+        return f"; did you mean {close!r}?"
+    if not known:
+        return "; there are none"
+    return f"; choose from {', '.join(known)}" if len(known) <= 20 else ""
+
+
+def shorten(text: str, length: int = 60) -> str:
+    return text if len(text) <= length else f"{text[: length - 3]}..."
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

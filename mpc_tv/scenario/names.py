@@ -1,0 +1,212 @@
+"""The names that a scenario declares, and its expressions read and checked against them."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from enum import StrEnum
+from graphlib import CycleError, TopologicalSorter
+
+from mpc_tv.errors import ArgumentError
+from mpc_tv.model.expression import Expression
+from mpc_tv.model.functions import CONSTANTS, FUNCTIONS, Function
+from mpc_tv.model.lookup import lookup_table
+from mpc_tv.model.parser import as_written, canonical, parse
+from mpc_tv.scenario.document import ANY, Keys
+from mpc_tv.scenario.limits import MAX_MODES, MAX_NAME_LENGTH, MAX_OPERATIONS, MAX_STATES
+from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
+from mpc_tv.scenario.spec import PlantSpec
+
+__all__ = ["ZERO", "Kind", "Names"]
+
+ZERO = parse("0")  # stands in for an expression with a mistake
+
+
+class Kind(StrEnum):
+    STATE = "a state"
+    INPUT = "an input"
+    PARAMETER = "a parameter"
+    SIGNAL = "a signal"
+    MODE_VALUE = "a value of the modes"
+    DEFINE = "defined under define"
+    TIME = "the time"
+
+
+_SECTIONS = {
+    "states": Kind.STATE,
+    "inputs": Kind.INPUT,
+    "parameters": Kind.PARAMETER,
+    "signals": Kind.SIGNAL,
+    "define": Kind.DEFINE,
+}
+
+
+class Names:
+    """A name counts as declared even where its value is wrong, so that one mistake is reported once.
+
+    Functions and modes have names of their own: a state may be called `min`, and so may a mode.
+    """
+
+    def __init__(self, plant: PlantSpec, mistakes: Mistakes) -> None:
+        self._mistakes = mistakes
+        self._operations = 0
+        self.kinds = {"t": Kind.TIME}
+        self.used: set[str] = set()
+        self.modes = self.listed("modes")
+        self._check_size()
+        self.places = dict(self._declarations())
+        self.functions = FUNCTIONS | dict(self._tables(plant))
+        # Where a whole section is unreadable, any name may have been declared in it.
+        self._complete = not any(mistakes.spoiled(("plant", key)) for key in (*_SECTIONS, "modes", "tables"))
+        self.defines = self._read_all(("plant", "define"), plant.define)
+        self.mode_values = [self._read_all(("plant", "modes", m), plant.modes.get(m, {})) for m in self.modes]
+        self._check_modes()
+
+    def listed(self, section: str) -> tuple[str, ...]:
+        """The names under this key of `plant`, as they are written."""
+        return tuple(str(keys[-1]) for keys, _ in self._mistakes.document.find(("plant", section, ANY)))
+
+    def index(self, keys: Keys, name: str, section: str) -> int | None:
+        """Where the name stands in a section of `plant`; a mistake at `keys` if it is not there."""
+        known = self.listed(section)
+        if canonical(name) in (spellings := [canonical(other) for other in known]):
+            return spellings.index(canonical(name))
+        if not self._mistakes.spoiled(("plant", section)):
+            self._mistakes.add(keys, f"there is no {section[:-1]} {shorten(name)!r}{suggestion(name, known)}")
+        return None
+
+    def read(self, keys: Keys, text: str) -> Expression:
+        try:
+            expression = parse(text)
+        except ArgumentError as error:
+            problems = [f"{error}{self._needs_backticks(text)}"]
+        else:
+            self._count(keys, expression)
+            self.used.update(expression.names)
+            if not (problems := list(self._problems(expression))):
+                return expression
+            problems = problems if self._complete else []
+        for problem in problems:
+            self._mistakes.add(keys, problem)
+        self._mistakes.spoil(keys)
+        return ZERO
+
+    def forbid(self, keys: Keys, expression: Expression, kinds: Iterable[Kind], reason: str) -> Expression:
+        """The expression, unless it depends on a name of these kinds, directly or through `define`."""
+        pending, seen, kinds = list(expression.names), set(), set(kinds)
+        while pending:
+            if (name := pending.pop()) in seen:
+                continue
+            seen.add(name)
+            if self.kinds.get(name) in kinds:
+                self._mistakes.add(keys, f"depends on {name!r}, which is {self.kinds[name]}; {reason}")
+                return ZERO
+            pending += self.defines.get(name, ZERO).names
+        return expression
+
+    def in_order(self, expressions: Mapping[str, Expression], places: Mapping[str, Keys]) -> list[str]:
+        """Each name after those that it uses. Names in a cycle are reported and left out."""
+        graph = {name: [n for n in e.names if n in expressions] for name, e in expressions.items()}
+        broken = set()
+        while True:
+            try:
+                return [name for name in TopologicalSorter(graph).static_order() if name not in broken]
+            except CycleError as error:
+                cycle = error.args[1][::-1]
+            keys = places.get(cycle[0], self.places[cycle[0]])
+            self._mistakes.add(keys, f"depends on itself: {shorten(' -> '.join(cycle), 200)}")
+            for name in cycle:
+                self._mistakes.spoil(places.get(name, self.places[name]))
+            graph[cycle[0]] = []
+            broken.add(cycle[0])
+
+    def check_name(self, keys: Keys) -> None:
+        name = str(keys[-1])
+        if not name.strip() or name != name.strip() or not name.isprintable() or "`" in name:
+            self._mistakes.add(keys, "a name must be visible text, without ` or a space at either end")
+        elif len(name) > MAX_NAME_LENGTH:
+            self._mistakes.add(keys, f"the name is longer than {MAX_NAME_LENGTH} characters, the limit")
+
+    def _check_size(self) -> None:
+        for section, limit in (("modes", MAX_MODES), ("states", MAX_STATES)):
+            if (count := len(self.listed(section))) > limit:
+                self._mistakes.add(("plant", section), f"there are {count:,}, but the limit is {limit:,}")
+                raise self._mistakes.error()
+
+    def _declarations(self) -> Iterator[tuple[str, Keys]]:
+        patterns = {("plant", section, ANY): kind for section, kind in _SECTIONS.items()}
+        for pattern, kind in {**patterns, ("plant", "modes", ANY, ANY): Kind.MODE_VALUE}.items():
+            for keys, _ in self._mistakes.document.find(pattern):
+                name = canonical(str(keys[-1]))
+                if name not in self.kinds:
+                    self.check_name(keys)
+                    self.kinds[name] = kind
+                    yield name, keys
+                elif not kind == self.kinds[name] == Kind.MODE_VALUE:
+                    self._mistakes.add(keys, f"{name!r} is already {self.kinds[name]}; choose another name")
+                    self._mistakes.spoil(keys)
+
+    def _tables(self, plant: PlantSpec) -> Iterator[tuple[str, Function]]:
+        for name in self.listed("tables"):
+            keys, function = ("plant", "tables", name), Function(lambda *x: x[0], or_more=True)
+            self.check_name(keys)
+            if not self._mistakes.spoiled_within(keys):
+                table = plant.tables[name]
+                nested = bool(table.grid) and all(isinstance(axis, list) for axis in table.grid)
+                with self._mistakes.caught(keys):
+                    if not nested and any(isinstance(point, list) for point in table.grid):
+                        raise ArgumentError("grid must be one list of numbers, or two such lists")
+                    grid = table.grid if nested else [table.grid]
+                    function = lookup_table(grid, table.values, linear=table.interpolate == "linear")
+            yield canonical(name), function
+
+    def _read_all(self, keys: Keys, texts: Mapping[str, str]) -> dict[str, Expression]:
+        sound = {name: text for name, text in texts.items() if not self._mistakes.spoiled((*keys, name))}
+        return {canonical(name): self.read((*keys, name), text) for name, text in sound.items()}
+
+    def _check_modes(self) -> None:
+        names = [name for name, kind in self.kinds.items() if kind == Kind.MODE_VALUE]
+        for mode, values in zip(self.modes, self.mode_values, strict=True):
+            keys = ("plant", "modes", mode)
+            self.check_name(keys)
+            if missing := [n for n in names if n not in values and not self._mistakes.spoiled((*keys, n))]:
+                listed = shorten(", ".join(missing), 200)
+                self._mistakes.add(keys, f"lacks {listed}; every mode gives a value to the same names")
+
+    def _count(self, keys: Keys, expression: Expression) -> None:
+        self._operations += len(expression.steps)
+        if self._operations * len(self.modes) > MAX_OPERATIONS:
+            cause = f"the expressions have more than {MAX_OPERATIONS:,} operations over all modes, the limit"
+            self._mistakes.add(keys, cause)
+            raise self._mistakes.error()
+
+    def _problems(self, expression: Expression) -> Iterator[str]:
+        for name in expression.names:
+            if name not in self.kinds and name not in CONSTANTS:
+                yield f"unknown name {shorten(name)!r}{self._needs_backticks(expression.text) or self._advice(name)}"
+        for name, count in expression.calls:
+            function = self.functions.get(name)
+            if function is None and name in self.kinds:
+                yield f"{name!r} is {self.kinds[name]}, not a function; write * for a product"
+            elif function is None:
+                yield f"unknown function {shorten(name)!r}{suggestion(name, self.functions)}"
+            elif not function.takes(count):
+                wanted = f"{function.arguments}{' or more' * function.or_more}"
+                yield f"{name} takes {wanted} argument{'s' * (wanted != '1')}, not {count}"
+
+    def _advice(self, name: str) -> str:
+        if name in self.functions:
+            return f"; it is a function, so write {name}(...)"
+        if name in self.modes:
+            return "; it is a mode, and expressions use the values that modes give, as in on: {power: 1}"
+        if name[-1] in "²³" and name[:-1] in self.kinds:
+            return f"; write {name[:-1]}^{2 + '²³'.index(name[-1])}"
+        if name == "e":
+            return "; write exp(1) for Euler's number"
+        if name == "time":
+            return "; did you mean 't'?"
+        close = closest(name, [*self.kinds, "pi"])
+        return f"; did you mean {as_written(close)!r}?" if close else ""
+
+    def _needs_backticks(self, text: str) -> str:
+        bare = re.sub("`[^`]*`", "", text)
+        odd = next((n for n in self.kinds if n in bare and as_written(n) != n and not n.isdigit()), None)
+        return "" if odd is None else f"; write {as_written(odd)} with its backticks"

@@ -1,0 +1,138 @@
+"""The controller's and the simulation's settings, with names and durations resolved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.clock import Clock
+from mpc_tv.model.plant import Plant
+from mpc_tv.model.signals import Signals
+from mpc_tv.scenario.document import Keys
+from mpc_tv.scenario.mistakes import Mistakes, suggestion
+from mpc_tv.scenario.names import Names
+from mpc_tv.scenario.spec import ControllerSpec, SafeModeSpec, SimulationSpec
+from mpc_tv.scenario.timing import Timing, positive_duration
+
+__all__ = ["ControllerSettings", "SimulationSettings", "controller_settings", "simulation_settings"]
+
+
+@dataclass(frozen=True, eq=False)
+class ControllerSettings:
+    """Durations are in plant time, but `time_limit` is in seconds of the wall clock."""
+
+    step: float
+    horizon: float
+    until: float | None
+    coarsen: tuple[tuple[float, float], ...]  # (after, step)
+    intervals: Floats  # the lengths that make up the horizon
+    rounding: Literal["amdr", "exact", "sur"]
+    refine: bool
+    relaxed_tv: bool
+    integrator: Literal["rk4", "radau"]
+    substeps: int
+    solver: Literal["fatrop", "ipopt"]
+    tolerance: float | None
+    max_iterations: int | None
+    compile: bool
+    time_limit: float | None
+    safe_mode: int | None
+    safe_inputs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationSettings:
+    """The simulated plant, which may differ from the controller's model."""
+
+    duration: float
+    steps: int  # the last one may be short
+    initial_state: Floats
+    parameters: Floats
+    signals: Signals
+    noise: Floats  # standard deviations: of each state's reading
+    measurement_noise: Floats  # of each measurement
+    disturbance: Floats  # of a kick to each state, per step
+    seed: int
+    engine: Literal["cvodes", "do-mpc"]
+
+
+def controller_settings(
+    spec: ControllerSpec, timing: Timing, plant: Plant, names: Names, mistakes: Mistakes
+) -> ControllerSettings:
+    safe, keys = spec.safe_mode or SafeModeSpec(), ("controller", "safe_mode")
+    if spec.safe_mode is not None and safe.mode is None:
+        mistakes.add((*keys, "mode"), "is missing; give the mode's name")
+    if plant.discrete and spec.integrator == "radau":
+        mistakes.add(("controller", "integrator"), "a discrete-time plant is not integrated; remove this key")
+    inputs = np.clip(0.0, plant.input_min, plant.input_max)
+    bounds = (plant.input_min, plant.input_max)
+    return ControllerSettings(
+        step=timing.step,
+        horizon=timing.horizon,
+        until=timing.until,
+        coarsen=timing.coarsen,
+        intervals=timing.intervals,
+        rounding=spec.rounding,
+        refine=spec.refine,
+        relaxed_tv=spec.relaxed_tv,
+        integrator=spec.integrator,
+        substeps=spec.substeps,
+        solver=spec.solver,
+        tolerance=spec.tolerance,
+        max_iterations=spec.max_iterations,
+        compile=spec.compile,
+        time_limit=positive_duration(("controller", "time_limit"), spec.time_limit, Clock("s"), mistakes),
+        safe_mode=None if safe.mode is None else names.index(keys, safe.mode, "modes"),
+        safe_inputs=_changed(inputs, (*keys, "inputs"), safe.inputs, "inputs", names, mistakes, bounds),
+    )
+
+
+def simulation_settings(
+    spec: SimulationSpec, timing: Timing, signals: Signals, plant: Plant, names: Names, mistakes: Mistakes
+) -> SimulationSettings:
+    def changed(
+        values: Floats, key: str, section: str, bounds: tuple[Floats, Floats] | None = None
+    ) -> Floats:
+        return _changed(values, ("simulation", key), getattr(spec, key), section, names, mistakes, bounds)
+
+    readings = dict.fromkeys((*plant.states, *plant.measurements))
+    for name in spec.noise.keys() - readings:
+        mistakes.add(
+            ("simulation", "noise", name), f"is neither a state nor a measurement{suggestion(name, readings)}"
+        )
+    return SimulationSettings(
+        duration=timing.duration,
+        steps=timing.steps,
+        initial_state=changed(
+            plant.initial_state, "initial_state", "states", (plant.state_min, plant.state_max)
+        ),
+        parameters=changed(plant.parameter_values, "parameters", "parameters"),
+        signals=signals,
+        noise=np.array([spec.noise.get(name, 0.0) for name in plant.states]),
+        measurement_noise=np.array([spec.noise.get(name, 0.0) for name in plant.measurements]),
+        disturbance=changed(np.zeros(len(plant.states)), "disturbance", "states"),
+        seed=spec.seed,
+        engine=spec.engine,
+    )
+
+
+def _changed(
+    values: Floats,
+    keys: Keys,
+    changes: Mapping[str, float],
+    section: str,
+    names: Names,
+    mistakes: Mistakes,
+    bounds: tuple[Floats, Floats] | None,
+) -> Floats:
+    """A copy of the values of a section of `plant`, with some changed by name."""
+    values = values.copy()
+    for name, value in changes.items():
+        if (index := names.index((*keys, name), name, section)) is None:
+            continue
+        values[index] = value
+        if bounds is not None and not (low := bounds[0][index]) <= value <= bounds[1][index]:
+            mistakes.add((*keys, name), f"{value:g} is not from min {low:g} to max {bounds[1][index]:g}")
+    return values

@@ -1,0 +1,156 @@
+"""Builds a scenario's signals from numbers, formulas, written series and data files."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.clock import Clock
+from mpc_tv.errors import ArgumentError
+from mpc_tv.model.expression import Expression
+from mpc_tv.model.parser import canonical
+from mpc_tv.model.signals import Series, Signals, tabulate_formulas
+from mpc_tv.scenario.document import Keys
+from mpc_tv.scenario.mistakes import Mistakes
+from mpc_tv.scenario.names import Kind, Names
+from mpc_tv.scenario.scope import Scope
+from mpc_tv.scenario.sources import read_bytes
+from mpc_tv.scenario.spec import SignalSpec
+from mpc_tv.scenario.tables import MAX_BYTES, Table, TableOptions, read_table
+
+__all__ = ["SignalBuilder"]
+
+Source = Series | float | Expression
+
+# The keys that go with each form of a signal.
+_FORMS = {
+    "value": {"unit"},
+    "file": {"unit", "interpolate", "outside", "column", *TableOptions.model_fields},
+    "times": {"unit", "interpolate", "outside", "values"},
+}
+
+
+class SignalBuilder:
+    def __init__(
+        self, names: Names, scope: Scope, clock: Clock, stored: Mapping[str, bytes], mistakes: Mistakes
+    ) -> None:
+        """`stored` has the content of files by path, which then are not read from the disk."""
+        self._names, self._scope, self._clock, self._mistakes = names, scope, clock, mistakes
+        self._stored = stored
+        self._tables: dict[tuple[str, TableOptions], Table] = {}
+        self._sources: dict[str, Source] = dict.fromkeys(names.listed("signals"), 0.0)
+        self._places: dict[str, Keys] = {}
+        self.files: dict[str, bytes] = {}
+
+    def lay_over(self, section: str, specs: Mapping[str, SignalSpec], end: float | None) -> Signals:
+        """The signals so far, with those of this section in their place. Tables must reach to `end`."""
+        listed = self._names.listed("signals")
+        for name, spec in specs.items():
+            keys = (section, "signals", name)
+            index = self._names.index(keys, name, "signals")
+            if index is None or self._mistakes.spoiled_within(keys):
+                continue
+            self._places[canonical(name)] = keys
+            with self._mistakes.caught(keys):
+                source = self._sources[listed[index]] = self._source(keys, spec)
+                if isinstance(source, Series) and end is not None and not source.covers(0, end):
+                    raise ArgumentError(self._shortfall(spec, source, end, section))
+        given = {name: s for name, s in self._sources.items() if not isinstance(s, Expression)}
+        return Signals(listed, given, self._formulas())
+
+    def _source(self, keys: Keys, spec: SignalSpec) -> Source:
+        _check_form(spec)
+        if spec.value is not None:
+            reason = "a signal is known ahead, so it may use only t, parameters and other signals"
+            expression = self._names.read(keys, spec.value)
+            expression = self._names.forbid(
+                keys, expression, (Kind.STATE, Kind.INPUT, Kind.MODE_VALUE), reason
+            )
+            return expression if expression.names else _finite(float(self._scope.evaluate(expression)))
+        if any(self._mistakes.spoiled((key,)) for key in ("time_unit", "start", "time_zone")):
+            return 0.0
+        if spec.file is not None:
+            times, values = self._table(spec.file, spec).series(spec.column or str(keys[-1]), self._clock)
+        else:
+            times = np.array([self._clock.duration(t) for t in spec.times or ()])
+            values = np.array(spec.values or ())
+        series = Series(times, values, spec.interpolate, endless=spec.outside == "hold")
+        return _with_last_period(series) if spec.interpolate == "previous" else series
+
+    def _table(self, file: str, spec: SignalSpec) -> Table:
+        options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
+        if file not in self.files:
+            self.files[file] = (
+                self._stored[file] if file in self._stored else read_bytes(Path(file), MAX_BYTES)
+            )
+        if (file, options) not in self._tables:
+            self._tables[file, options] = read_table(self.files[file], Path(file).name, options)
+        return self._tables[file, options]
+
+    def _shortfall(self, spec: SignalSpec, series: Series, end: float, section: str) -> str:
+        table = Path(spec.file).name if spec.file else "the series"
+        needs = "the run and its horizon need" if section == "plant" else "the run needs"
+        return (
+            f"{table} covers {self._span(series.times[0], series.times[-1])}, but {needs} {self._span(0, end)}; "
+            "extend it, change the run, or set outside: hold to keep its first and last value"
+        )
+
+    def _span(self, *times: float) -> str:
+        try:
+            return " to ".join(f"{self._clock.calendar_time(t):%Y-%m-%d %H:%M}" for t in times)
+        except (ArgumentError, OverflowError, ValueError):
+            return f"t = {times[0]:.10g} to {times[1]:.10g} {self._clock.unit or ''}".rstrip()
+
+    def _formulas(self) -> ca.Function:
+        names, symbols = self._names, self._scope.symbols
+        rows = {canonical(name): row for row, name in enumerate(self._sources)}
+        formulas = {canonical(name): s for name, s in self._sources.items() if isinstance(s, Expression)}
+        needed = [name for formula in formulas.values() for name in formula.names]
+        for name in needed:  # grows with the defines that are found
+            if name in names.defines and name not in formulas:
+                formulas[name] = names.defines[name]
+                needed += formulas[name].names
+
+        values, jumping = dict(self._scope.shared), set()
+        given = ca.SX.sym("given", len(rows))
+        for name in names.in_order(formulas, self._places):
+            formula = formulas[name]
+            value = formula.evaluate(values, names.functions)
+            values[name] = ca.if_else(given[rows[name]], values[name], value) if name in rows else value
+            if formula.jumps(names.functions) or not jumping.isdisjoint(formula.names):
+                jumping.add(name)
+        sound = not self._mistakes  # else a name may stand for the wrong symbol
+        signals = [values[name] if sound else ca.SX(0) for name in rows]
+        return tabulate_formulas(
+            signals, [name in jumping for name in rows], symbols.t, symbols.s, symbols.p, given
+        )
+
+
+def _check_form(spec: SignalSpec) -> None:
+    written = spec.model_fields_set
+    forms = [form for form in _FORMS if form in written]
+    if len(forms) != 1:
+        given = f", not {' and '.join(forms)}" if forms else ""
+        raise ArgumentError(
+            f"give one of: file; times with values; a number or an expression as value{given}"
+        )
+    if stray := sorted(written - _FORMS[forms[0]] - {forms[0]}):
+        raise ArgumentError(f"{stray[0]} does not go with {forms[0]}")
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise ArgumentError(f"must be finite, but is {value}")
+    return value
+
+
+def _with_last_period(series: Series) -> Series:
+    """In an evenly spaced table the last value lasts as long as the others: 24 hourly prices make a day."""
+    periods: Floats = np.diff(series.times)
+    if len(periods) < 2 or not np.allclose(periods, periods[-1], rtol=1e-6, atol=0):
+        return series
+    times = np.append(series.times, series.times[-1] + periods[-1])
+    return Series(times, np.append(series.values, series.values[-1]), "previous", series.endless)
