@@ -15,7 +15,7 @@ def follow(limits: Limits, wish: Ints) -> tuple[Ints, tuple[int, ...]]:
     n = len(limits.t) - 1
     plan = longest_start(limits, wish)
     if len(plan) < n:
-        limits, fallback = _make_room(limits)
+        limits, fallback = make_room(limits)
         plan = longest_start(limits, wish)
         if len(plan) < n:  # the search ran out of work
             plan = fallback
@@ -31,7 +31,7 @@ def relax(
     limits = rules.limits(history, grid, final=final)
     if not limits.can_force:
         return limits, ()
-    limits, _ = _make_room(limits)
+    limits, _ = make_room(limits)
     return limits, tuple(np.flatnonzero(limits.waived[:1]).tolist())
 
 
@@ -52,7 +52,7 @@ def objections(limits: Limits) -> Bools:
     return broken
 
 
-def _make_room(limits: Limits) -> tuple[Limits, Ints]:
+def make_room(limits: Limits) -> tuple[Limits, Ints]:
     """Limits that yield only as much as it takes to admit a plan, and that plan."""
     n = len(limits.t) - 1
     plan = longest_start(limits)

@@ -26,6 +26,11 @@ def inner(function: F) -> F:
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
+def inlined(function: F) -> F:
+    """An inner kernel so small that a call would cost more than its work."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def _compile(function: F, **options: bool) -> F:
     options = {"no_cfunc_wrapper": True, "no_rewrites": True, **options}
     try:

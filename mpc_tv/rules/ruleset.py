@@ -55,8 +55,13 @@ class RuleSet:
         """How long a switch goes on mattering, totals over the run apart."""
         return max((rule.reach for rule in self), default=0.0)
 
-    def limits(self, history: "History", grid: Floats, *, final: bool = False) -> Limits:
-        """What is left for a plan on this grid. Unless the run ends with it, the plan must leave a way on."""
+    def limits(
+        self, history: "History", grid: Floats, *, final: bool = False, excerpt: bool = False
+    ) -> Limits:
+        """What is left for a plan on this grid. Unless the run ends with it, the plan must leave a way on.
+
+        `excerpt`: the plant ran before the first record, so a pause that begins there may follow a stop.
+        """
         t = np.array(grid, np.float64)
         now, end = float(t[0]), float(t[-1])
         step = 0.0 if final or not self._can_force else float(self.step or t[1] - t[0])
@@ -64,7 +69,12 @@ class RuleSet:
         table, closed, size = self._table(now, ahead, history.switches + len(t) + DEPTH)
         waived = np.empty((0, len(self)), np.bool_)
         limits = Limits(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead)
-        self._recall(history, limits)
+        if excerpt:
+            inside = limits.inside.copy()
+            inside[:, -1] = False
+            self._recall(history, limits._replace(inside=inside))
+        else:
+            self._recall(history, limits)
         return limits
 
     def carried(self, history: "History", t: float) -> dict[str, float]:

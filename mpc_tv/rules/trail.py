@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.rules.jit import inner
+from mpc_tv.rules.jit import inlined, inner
 from mpc_tv.rules.limits import MODE, Limits, deadline, no_worse, permits, settle, switch
 from mpc_tv.rules.lookahead import DEPTH, can_go_on, trapped
 
@@ -32,7 +32,7 @@ class Trail(NamedTuple):
 
 def new_trail(limits: Limits) -> Trail:
     points, size = len(limits.t), len(limits.state)
-    capacity = max(_DEAD_END_FLOATS // size, 2 * points) if limits.can_force else 1
+    capacity = max(_DEAD_END_FLOATS // size, 2 * points) if limits.can_force else 2
     return Trail(
         np.zeros(points, np.int64),
         np.empty((points + 1, size)),
@@ -50,6 +50,12 @@ def begin(limits: Limits, trail: Trail) -> None:
     """Start a plan. Dead ends found on the way to earlier plans stay known."""
     settle(limits, limits.state, trail.states[0], limits.t[0])
     trail.due[0] = -math.inf if limits.state[MODE] < 0 else deadline(limits, trail.states[0])
+
+
+@inlined
+def free_until(limits: Limits, trail: Trail, j: int) -> float:
+    """Until when the mode before interval j can go on without a call of `extend`."""
+    return -math.inf if trail.work[_STORED] else min(trail.due[trail.row[j]], limits.t[-2])
 
 
 @inner
@@ -80,13 +86,21 @@ def extend(limits: Limits, trail: Trail, j: int, new: int) -> bool:
     return not last or can_go_on(limits, trail.spare)
 
 
+@inlined
+def exhausted(trail: Trail) -> bool:
+    """Whether the work limit is reached."""
+    return trail.work[_STORED] + 1 == len(trail.dead) or trail.work[_COMPARED] > _COMPARISONS * len(
+        trail.dead
+    )
+
+
 @inner
 def retreat(limits: Limits, trail: Trail, j: int) -> bool:
     """Note that no mode fits into interval j. False if there is no way back, or no work left."""
-    entry = trail.work[_STORED] + 1
-    if j == 0 or entry == len(trail.dead) or trail.work[_COMPARED] > _COMPARISONS * len(trail.dead):
+    if j == 0 or exhausted(trail):
         return False
-    trail.work[_STORED] = entry
+    trail.work[_STORED] += 1
+    entry = trail.work[_STORED]
     settle(limits, trail.states[trail.row[j]], trail.dead[entry], limits.t[j])
     older = trail.newest[j]
     while older and no_worse(trail.dead[entry], trail.dead[older]):  # the new entry covers it

@@ -1,0 +1,87 @@
+"""Adaptive maximum dwell rounding (Algorithm 3): MDR, with its threshold found by bisection."""
+
+import math
+
+import numpy as np
+
+from mpc_tv.arrays import Ints
+from mpc_tv.rounding.mdr import LARGEST_GAMMA, NEXT_FORCED, Scratch, may_stay, run
+from mpc_tv.rounding.problem import Problem
+from mpc_tv.rules.conflicts import longest_start
+from mpc_tv.rules.jit import kernel
+from mpc_tv.rules.limits import MODE, Limits
+from mpc_tv.rules.trail import Trail, exhausted, new_trail
+
+SELECTIONS = {"both": (LARGEST_GAMMA, NEXT_FORCED), "gamma": (LARGEST_GAMMA,), "next-forced": (NEXT_FORCED,)}
+_TOLERANCE = 1e-2  # of the shortest interval
+
+
+def amdr(problem: Problem, limits: Limits, selection: str = "both") -> Ints | None:
+    """The plan with the smallest deviation found, or None if no legal plan is."""
+    best, least = None, math.inf
+    tolerance = _TOLERANCE * float(problem.dt.min())
+    trail, scratch = new_trail(limits), Scratch.of(problem)
+    for rule in selections(problem, selection):
+        if limits.can_force and best is not None:
+            trail = new_trail(limits)  # each rule gets the whole work limit
+        plan = np.empty(len(problem.dt), np.int64)
+        deviation = _bisect(problem, limits, trail, scratch, plan, rule, math.inf, -1, tolerance)
+        if deviation < least - problem.noise:
+            best, least = plan, deviation
+    if best is None and len(plan := longest_start(limits)) == len(problem.dt):
+        return plan
+    return best
+
+
+def mdr(problem: Problem, limits: Limits, threshold: float, first: int, rule: int) -> Ints | None:
+    """One pass at a given threshold, from a first mode; its deviation may exceed the threshold."""
+    plan = np.empty(len(problem.dt), np.int64)
+    trail, scratch = new_trail(limits), Scratch.of(problem)
+    deviation = _bisect(problem, limits, trail, scratch, plan, rule, float(threshold), int(first), math.inf)
+    return plan if deviation < math.inf else None
+
+
+def selections(problem: Problem, selection: str) -> tuple[int, ...]:
+    """With two modes there is only one to switch to."""
+    return SELECTIONS[selection][: 1 if problem.share.shape[1] <= 2 else None]
+
+
+@kernel
+def _bisect(
+    problem: Problem,
+    limits: Limits,
+    trail: Trail,
+    scratch: Scratch,
+    plan: Ints,
+    selection: int,
+    threshold: float,
+    given_first: int,
+    tolerance: float,
+) -> float:
+    """Start at `threshold`, keep the best in `plan`, return its deviation. An infinite tolerance: one try."""
+    previous = given_first if given_first >= 0 else int(limits.state[MODE])
+    low, high, probing = 0.0, math.inf, False
+    while True:
+        for first in range(len(scratch.lag)):
+            for i in range(len(scratch.lag)):
+                scratch.lag[i] = 0.0
+            limit = threshold + problem.noise
+            if first == previous or (
+                previous < 0 and may_stay(problem, scratch.lag, np.int64(0), first, limit)
+            ):
+                deviation = run(
+                    problem, limits, trail, scratch, limit, first, selection, high - problem.noise
+                )
+                if deviation < high:
+                    high = deviation
+                    for j in range(len(plan)):
+                        plan[j] = scratch.modes[j]
+        if high > threshold + 2 * problem.noise:
+            low = threshold
+        if high == math.inf or tolerance == math.inf or high - low <= 5 * problem.noise:
+            return high
+        if exhausted(trail):
+            return high
+        # Once close, ask every other time for anything better at all: a no ends the search exactly.
+        probing = high - low < tolerance and not probing
+        threshold = high - 4 * problem.noise if probing else 0.5 * (low + high)

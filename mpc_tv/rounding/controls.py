@@ -1,0 +1,153 @@
+"""`round_controls`: relaxed weights from any source, rounded under switching rules."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mpc_tv.arrays import Floats
+from mpc_tv.errors import ArgumentError
+from mpc_tv.rounding import arguments as check
+from mpc_tv.rounding.amdr import SELECTIONS
+from mpc_tv.rounding.exact import WORK_LIMIT
+from mpc_tv.rounding.problem import Problem, in_ticks
+from mpc_tv.rounding.result import Rounding
+from mpc_tv.rounding.sur import sur
+from mpc_tv.rounding.task import Answer, Task
+from mpc_tv.rules import Rule, RuleSet, parse_rules
+from mpc_tv.rules.closures import Once
+from mpc_tv.rules.parse import mode_index
+
+# What each method can honour. Anything else is refused, never ignored.
+METHODS = {
+    "amdr": {"max_switches", "rules", "first_mode", "max_deviation"},
+    "exact": {"max_switches", "rules", "first_mode", "max_deviation"},
+    "mdr": {"max_switches", "rules", "first_mode", "threshold"},
+    "algorithm4": {"max_switches"},
+    "sur": set(),
+}
+
+
+def round_controls(
+    alpha: ArrayLike,
+    t: ArrayLike,
+    *,
+    max_switches: int | None = None,
+    method: str = "amdr",
+    rules: Iterable[Mapping[str, Any]] | None = None,
+    history: int | str | Iterable[tuple[float, int | str]] | None = None,
+    modes: Sequence[str] | None = None,
+    max_deviation: float | None = None,
+    threshold: float | None = None,
+    selection: str = "both",
+    first_mode: int | str | None = None,
+    shift: bool = False,
+    final: bool = True,
+    work_limit: int = WORK_LIMIT,
+    time_unit: str | None = None,
+    start: datetime | None = None,
+) -> Rounding:
+    """Choose one mode per interval, so that each mode's running time follows its relaxed weight.
+
+    Args:
+        alpha: (N, modes) weights whose rows sum to 1. A single column is the weight of mode 1 against 0.
+        t: the N + 1 points of the grid, even or not.
+        max_switches: the most switches in the result, a change from the history's last mode included.
+        method: "amdr", "exact", "mdr" (at `threshold`), "algorithm4" or "sur".
+        rules: as in a scenario, such as `{"min_on": 0.3, "of": 1}`; `per: horizon` spans the grid.
+        history: the mode that has been on for long, or (time, mode) pairs up to t[0].
+        modes: names for the columns, for use in rules and history.
+        max_deviation: find the fewest switches within this deviation, not the least deviation.
+        threshold: the deviation at which "mdr" switches.
+        selection: which mode MDR switches to: "gamma", "next-forced", or the better of "both".
+        first_mode: prescribes the mode of the first interval.
+        shift: move the result earlier by its deviation, against MDR's habit of switching late.
+        final: False if the plant goes on after the grid, so that the plan must not end in a dead end.
+        work_limit: the most partial plans that "exact" extends before it settles for its best.
+        time_unit: of `t` ("s", "min", "h", "d"), for rules that say "15 min" or "22:00".
+        start: the calendar time of t = 0, whose zone daily clock times follow.
+
+    Raises:
+        ArgumentError: an argument is wrong, or no plan keeps the rules.
+    """
+    weights = check.check_weights(alpha)
+    grid = check.check_grid(t, len(weights))
+    names = check.check_names(modes, weights.shape[1])
+    clock = check.check_clock(time_unit, start)
+    rule_set = parse_rules(_listed(rules), names, clock, horizon=float(grid[-1] - grid[0]))
+    options = {"max_switches": max_switches, "first_mode": first_mode, "threshold": threshold}
+    _check_method(method, {**options, "rules": len(rule_set) or None, "max_deviation": max_deviation})
+    check.check_choice("selection", selection, SELECTIONS)
+    if max_deviation is not None:
+        max_deviation = check.check_positive("max_deviation", max_deviation)
+        if shift:
+            raise ArgumentError("shift changes the deviation, so it cannot go with max_deviation")
+    cap = None if max_switches is None else check.check_count("max_switches", max_switches)
+    first = -1 if first_mode is None else mode_index(first_mode, names)
+    rule_set = _starting_with(rule_set, first, grid)
+    past = check.check_history(history, names, grid[0])
+    limits = rule_set.limits(past, grid, final=final, excerpt=True)
+    ticks, tick = in_ticks(grid)
+    task = Task(
+        weights,
+        Problem.of(weights, ticks * tick),
+        rule_set,
+        limits if cap is None else limits.capped(cap),
+        cap,
+        first,
+        selection,
+        check.check_count("work_limit", work_limit),
+    )
+    answer = _answer(task, method, threshold, max_deviation)
+    if shift:
+        answer = answer._replace(plan=task.shifted(answer.plan))
+    return _result(task, answer, method, max_deviation)
+
+
+def _listed(rules: object) -> Iterable[object]:
+    if rules is None:
+        return ()
+    return rules if isinstance(rules, Iterable) and not isinstance(rules, Mapping | str) else [rules]
+
+
+def _check_method(method: str, options: Mapping[str, object]) -> None:
+    check.check_choice("method", method, METHODS)
+    for name, value in options.items():
+        if value is not None and name not in METHODS[method]:
+            able = " or ".join(other for other, names in METHODS.items() if name in names)
+            raise ArgumentError(f"method {method} cannot honour {name}: use {able}")
+    if method == "mdr" and options["threshold"] is None:
+        raise ArgumentError("method mdr needs a threshold; amdr finds one for a budget")
+
+
+def _starting_with(rules: RuleSet, first: int, grid: Floats) -> RuleSet:
+    """To prescribe the first mode is to make the others unavailable in the first interval."""
+    if first < 0:
+        return rules
+    others = frozenset(range(len(rules.modes))) - {first}
+    rule = Rule("unavailable", f"first_mode: {rules.modes[first]}", group=others, closure=Once(*grid[:2]))
+    return replace(rules, rules=(*rules, rule))
+
+
+def _answer(task: Task, method: str, threshold: float | None, max_deviation: float | None) -> Answer:
+    if max_deviation is not None:
+        return task.fewest_switches(max_deviation, exact=method == "exact")
+    if method == "mdr":
+        return task.mdr(check.check_positive("threshold", threshold))
+    if method == "sur":
+        return Answer(sur(task.problem))
+    return {"amdr": task.amdr, "exact": task.exact, "algorithm4": task.algorithm_4}[method]()
+
+
+def _result(task: Task, answer: Answer, method: str, max_deviation: float | None) -> Rounding:
+    theta, switches = task.deviation(answer.plan), task.switches(answer.plan)
+    lower = answer.lower_bound or task.lower_bound(theta)
+    if theta - lower <= 4 * task.problem.noise:
+        lower = theta
+    fewest = int(min(max(answer.switch_bound, task.switch_bound(max_deviation or theta)), switches))
+    optimal = lower == theta if max_deviation is None else fewest == switches
+    return Rounding(
+        answer.plan, theta, switches, lower, fewest, optimal, method, task.rules.modes, task.limits.t
+    )

@@ -1,0 +1,41 @@
+"""Relaxed weights on their grid, as the kernels read them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_tv.arrays import Floats, Ints
+
+
+class Problem(NamedTuple):
+    share: Floats  # (N, modes): weight times interval length
+    total: Floats  # (N, modes): its running sum
+    dt: Floats  # (N,)
+    noise: float  # deviations closer than this are equal
+
+    @classmethod
+    def of(cls, alpha: Floats, dt: Floats) -> "Problem":
+        dt = np.array(dt, np.float64)
+        share = np.multiply(alpha, dt[:, None], order="C")
+        return cls(share, share.cumsum(axis=0), dt, float(dt.sum()) * (1e-10 / len(dt) + 1e-12))
+
+    @property
+    def even(self) -> bool:
+        return bool(self.dt.min() == self.dt.max())
+
+
+def in_ticks(t: Floats) -> tuple[Ints, float]:
+    """The intervals as whole numbers of a common tick, and that tick.
+
+    The tick is as long as the grid allows, up to the rounding error of its times. If there is
+    none, it is so short as to make no difference.
+    """
+    elapsed, dt = t - t[0], np.diff(t)
+    error = 1e-9 * dt.min() + 1e-15 * max(abs(t[0]), abs(t[-1])) + 1e-16 * len(t) * elapsed[-1]
+    for parts in range(1, 13):
+        ticks = np.rint(np.minimum(dt * (parts / dt.min()), 1e9)).astype(np.int64)
+        tick = float(elapsed[-1] / ticks.sum())
+        if np.abs(ticks.cumsum() * tick - elapsed[1:]).max() <= error:
+            return ticks, tick
+    tick = float(elapsed[-1]) / 2**52
+    return np.rint(dt / tick).astype(np.int64), tick
