@@ -1,7 +1,7 @@
 """A scenario before it is checked: mappings, lists and scalars that remember where they were written."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,14 +60,6 @@ class Node:
         elif isinstance(self.value, dict):
             for key in self.value if pattern[0] == ANY else self.value.keys() & {pattern[0]}:
                 yield from self.value[key].find(pattern[1:], (*keys, key))
-
-    def put(self, keys: Keys, node: "Node") -> "Node":
-        """A copy with another node at keys that exist."""
-        if not keys:
-            return node
-        value = self.value.copy()
-        value[keys[0]] = value[keys[0]].put(keys[1:], node)
-        return replace(self, value=value)
 
 
 def matches(keys: Keys, pattern: Keys) -> bool:

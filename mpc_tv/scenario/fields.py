@@ -38,9 +38,8 @@ def _arithmetic(text: str) -> float:
     expression = parse(text)
     known = all(n in FUNCTIONS and FUNCTIONS[n].takes(count) for n, count in expression.calls)
     if not known or not CONSTANTS.keys() >= set(expression.names):
-        raise ValueError(
-            f"expected a number, not {describe(text)}; what depends on other names belongs under define or constraints"
-        )
+        advice = "what depends on other names belongs under define or constraints"
+        raise ValueError(f"expected a number, not {describe(text)}; {advice}")
     return float(expression.evaluate({name: ca.SX(value) for name, value in CONSTANTS.items()}))
 
 

@@ -8,8 +8,15 @@ MAX_NESTING = 30
 MAX_FILES = 50  # read through extends and --config
 MAX_NAME_LENGTH = 200
 
-MAX_MODES = 256
-MAX_STATES = 2_000
+MAX_NAMES = {
+    "modes": 256,
+    "states": 2_000,
+    "inputs": 1_000,
+    "signals": 1_000,
+    "tables": 200,
+    "parameters": 20_000,
+    "define": 50_000,
+}
 MAX_OPERATIONS = 1_000_000  # in all expressions, times the number of modes
 
 MAX_INTERVALS = 100_000  # in the horizon

@@ -12,13 +12,18 @@ _SHOWN = 50
 
 
 class Mistakes:
-    def __init__(self) -> None:
-        self.document = Node({}, Origin("scenario"))
+    def __init__(self, document: Node | None = None) -> None:
+        self.document = document or Node({}, Origin("scenario"))
         self._found: dict[tuple[Origin, str], None] = {}
         self._spoiled: set[Keys] = set()
 
     def __bool__(self) -> bool:
         return bool(self._found)
+
+    @property
+    def full(self) -> bool:
+        """With one more, the search ends and the error is raised."""
+        return len(self._found) >= _SHOWN
 
     def add(self, keys: Keys, message: str) -> None:
         """A mistake at these keys of the document, unless it only follows from an earlier one."""
@@ -56,12 +61,15 @@ class Mistakes:
         if self._found:
             raise self.error()
 
-    def error(self) -> ScenarioError:
+    def lines(self) -> list[str]:
         found = sorted(self._found, key=lambda mistake: (mistake[0].source, mistake[0].line or 0))
-        lines = [_printable(f"{origin}: {message}") for origin, message in found[:_SHOWN]]
+        return [_printable(f"{origin}: {message}") for origin, message in found[:_SHOWN]]
+
+    def error(self) -> ScenarioError:
+        lines = self.lines()
         if len(lines) == 1:
             return ScenarioError(lines[0])
-        count = f"the first {_SHOWN}" if len(found) > _SHOWN else len(found)
+        count = f"the first {_SHOWN}" if len(self._found) > _SHOWN else len(lines)
         return ScenarioError("\n  ".join([f"{count} mistakes in the scenario", *lines]))
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.expression import Expression
@@ -11,7 +12,7 @@ from mpc_tv.model.functions import CONSTANTS, FUNCTIONS, Function
 from mpc_tv.model.lookup import lookup_table
 from mpc_tv.model.parser import as_written, canonical, parse
 from mpc_tv.scenario.document import ANY, Keys
-from mpc_tv.scenario.limits import MAX_MODES, MAX_NAME_LENGTH, MAX_OPERATIONS, MAX_STATES
+from mpc_tv.scenario.limits import MAX_NAME_LENGTH, MAX_NAMES, MAX_OPERATIONS
 from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
 from mpc_tv.scenario.spec import PlantSpec
 
@@ -50,28 +51,35 @@ class Names:
         self._operations = 0
         self.kinds = {"t": Kind.TIME}
         self.used: set[str] = set()
+        self._listed = {
+            section: tuple(str(keys[-1]) for keys, _ in mistakes.document.find(("plant", section, ANY)))
+            for section in MAX_NAMES
+        }
+        self._indices = {
+            section: {canonical(name): index for index, name in enumerate(names)}
+            for section, names in self._listed.items()
+        }
         self.modes = self.listed("modes")
         self._check_size()
         self.places = dict(self._declarations())
         self.functions = FUNCTIONS | dict(self._tables(plant))
         # Where a whole section is unreadable, any name may have been declared in it.
-        self._complete = not any(mistakes.spoiled(("plant", key)) for key in (*_SECTIONS, "modes", "tables"))
+        self._complete = not any(mistakes.spoiled(("plant", section)) for section in MAX_NAMES)
         self.defines = self._read_all(("plant", "define"), plant.define)
         self.mode_values = [self._read_all(("plant", "modes", m), plant.modes.get(m, {})) for m in self.modes]
         self._check_modes()
 
     def listed(self, section: str) -> tuple[str, ...]:
         """The names under this key of `plant`, as they are written."""
-        return tuple(str(keys[-1]) for keys, _ in self._mistakes.document.find(("plant", section, ANY)))
+        return self._listed[section]
 
     def index(self, keys: Keys, name: str, section: str) -> int | None:
         """Where the name stands in a section of `plant`; a mistake at `keys` if it is not there."""
-        known = self.listed(section)
-        if canonical(name) in (spellings := [canonical(other) for other in known]):
-            return spellings.index(canonical(name))
-        if not self._mistakes.spoiled(("plant", section)):
-            self._mistakes.add(keys, f"there is no {section[:-1]} {shorten(name)!r}{suggestion(name, known)}")
-        return None
+        index = self._indices[section].get(canonical(name))
+        if index is None and not self._mistakes.spoiled(("plant", section)):
+            advice = suggestion(name, self.listed(section))
+            self._mistakes.add(keys, f"there is no {section[:-1]} {shorten(name)!r}{advice}")
+        return index
 
     def read(self, keys: Keys, text: str) -> Expression:
         try:
@@ -81,7 +89,7 @@ class Names:
         else:
             self._count(keys, expression)
             self.used.update(expression.names)
-            if not (problems := list(self._problems(expression))):
+            if not (problems := list(islice(self._problems(expression), 10))):
                 return expression
             problems = problems if self._complete else []
         for problem in problems:
@@ -105,7 +113,7 @@ class Names:
     def in_order(self, expressions: Mapping[str, Expression], places: Mapping[str, Keys]) -> list[str]:
         """Each name after those that it uses. Names in a cycle are reported and left out."""
         graph = {name: [n for n in e.names if n in expressions] for name, e in expressions.items()}
-        broken = set()
+        broken: set[str] = set()
         while True:
             try:
                 return [name for name in TopologicalSorter(graph).static_order() if name not in broken]
@@ -115,8 +123,8 @@ class Names:
             self._mistakes.add(keys, f"depends on itself: {shorten(' -> '.join(cycle), 200)}")
             for name in cycle:
                 self._mistakes.spoil(places.get(name, self.places[name]))
-            graph[cycle[0]] = []
-            broken.add(cycle[0])
+                graph[name] = []
+            broken.update(cycle)
 
     def check_name(self, keys: Keys) -> None:
         name = str(keys[-1])
@@ -126,7 +134,7 @@ class Names:
             self._mistakes.add(keys, f"the name is longer than {MAX_NAME_LENGTH} characters, the limit")
 
     def _check_size(self) -> None:
-        for section, limit in (("modes", MAX_MODES), ("states", MAX_STATES)):
+        for section, limit in MAX_NAMES.items():
             if (count := len(self.listed(section))) > limit:
                 self._mistakes.add(("plant", section), f"there are {count:,}, but the limit is {limit:,}")
                 raise self._mistakes.error()
@@ -181,7 +189,8 @@ class Names:
     def _problems(self, expression: Expression) -> Iterator[str]:
         for name in expression.names:
             if name not in self.kinds and name not in CONSTANTS:
-                yield f"unknown name {shorten(name)!r}{self._needs_backticks(expression.text) or self._advice(name)}"
+                advice = self._needs_backticks(expression.text) or self._advice(name)
+                yield f"unknown name {shorten(name)!r}{advice}"
         for name, count in expression.calls:
             function = self.functions.get(name)
             if function is None and name in self.kinds:
@@ -193,6 +202,8 @@ class Names:
                 yield f"{name} takes {wanted} argument{'s' * (wanted != '1')}, not {count}"
 
     def _advice(self, name: str) -> str:
+        if not self._complete:
+            return ""
         if name in self.functions:
             return f"; it is a function, so write {name}(...)"
         if name in self.modes:

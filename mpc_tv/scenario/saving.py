@@ -9,19 +9,17 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.files import write_atomically
 from mpc_tv.scenario.yaml_text import write_yaml
 
-__all__ = ["gather_data", "save"]
+__all__ = ["MARK", "gather_data", "save"]
 
-_MARK = (
-    "# Saved by mpc-tv, with extends, --config and --set resolved. Saving here again replaces this file.\n"
-)
+MARK = "# Saved by mpc-tv, with extends, --config and --set resolved. Saving here again replaces this file.\n"
 
 
 def save(mapping: dict[str, Any], files: Mapping[str, bytes], folder: Path) -> Path:
     path = folder / "scenario.yaml"
-    if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
+    if path.exists() and not path.read_bytes().startswith(MARK.encode()):
         raise ArgumentError(f"{path} was not saved by mpc-tv, so it is not replaced; choose another folder")
     data = gather_data(mapping, files, folder)
-    for name, content in {**data, path.name: (_MARK + write_yaml(mapping)).encode()}.items():
+    for name, content in {**data, path.name: (MARK + write_yaml(mapping)).encode()}.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         write_atomically(folder / name, content)
     return path

@@ -16,14 +16,13 @@ from mpc_tv.model.signals import Signals
 from mpc_tv.rules import RuleError, RuleSet, parse_rules
 from mpc_tv.scenario import saving
 from mpc_tv.scenario.connection import Connection
-from mpc_tv.scenario.document import ANY, Node, Origin, merge
+from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
 from mpc_tv.scenario.estimator import Estimator
 from mpc_tv.scenario.limits import FORMAT
 from mpc_tv.scenario.mistakes import Mistakes, closest
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.overrides import OVERRIDE, apply_overrides
-from mpc_tv.scenario.python_values import from_python
 from mpc_tv.scenario.scope import Scope
 from mpc_tv.scenario.settings import (
     ControllerSettings,
@@ -71,7 +70,7 @@ class Scenario:
         return saving.save(self.to_dict(), self._files, Path(folder))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.to_dict(), self._files)
+        return _restore, (self._document, self._files)
 
     def __repr__(self) -> str:
         plant = self.plant
@@ -102,14 +101,13 @@ def load(
         overlay = sources.read(entry, "configs")
         own = {key: node for key, node in overlay.value.items() if key not in ("name", "description")}
         document = merge(document, Node(own, document.origin))
-    mistakes.document = anchor_paths(apply_overrides(document, overrides or {}, mistakes))
+    mistakes.document = apply_overrides(document, overrides or {}, mistakes)
+    anchor_paths(mistakes.document)
     return _build(mistakes, source._files if isinstance(source, Scenario) else {}, before=document)
 
 
-def _restore(mapping: dict[str, Any], files: Mapping[str, bytes]) -> Scenario:
-    mistakes = Mistakes()
-    mistakes.document = from_python(mapping, Origin(mapping["name"]), mistakes)
-    return _build(mistakes, files, before=mistakes.document)
+def _restore(document: Node, files: Mapping[str, bytes]) -> Scenario:
+    return _build(Mistakes(document), files, before=document)
 
 
 def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Scenario:

@@ -93,8 +93,9 @@ class SignalBuilder:
     def _shortfall(self, spec: SignalSpec, series: Series, end: float, section: str) -> str:
         table = Path(spec.file).name if spec.file else "the series"
         needs = "the run and its horizon need" if section == "plant" else "the run needs"
+        covered = self._span(series.times[0], series.times[-1])
         return (
-            f"{table} covers {self._span(series.times[0], series.times[-1])}, but {needs} {self._span(0, end)}; "
+            f"{table} covers {covered}, but {needs} {self._span(0, end)}; "
             "extend it, change the run, or set outside: hold to keep its first and last value"
         )
 
@@ -106,7 +107,8 @@ class SignalBuilder:
 
     def _formulas(self) -> ca.Function:
         names, symbols = self._names, self._scope.symbols
-        rows = {canonical(name): row for row, name in enumerate(self._sources)}
+        listed = [canonical(name) for name in self._sources]
+        rows = {name: row for row, name in enumerate(listed)}
         formulas = {canonical(name): s for name, s in self._sources.items() if isinstance(s, Expression)}
         needed = [name for formula in formulas.values() for name in formula.names]
         for name in needed:  # grows with the defines that are found
@@ -115,18 +117,15 @@ class SignalBuilder:
                 needed += formulas[name].names
 
         values, jumping = dict(self._scope.shared), set()
-        given = ca.SX.sym("given", len(rows))
+        given = ca.SX.sym("given", len(listed))
         for name in names.in_order(formulas, self._places):
             formula = formulas[name]
             value = formula.evaluate(values, names.functions)
             values[name] = ca.if_else(given[rows[name]], values[name], value) if name in rows else value
             if formula.jumps(names.functions) or not jumping.isdisjoint(formula.names):
                 jumping.add(name)
-        sound = not self._mistakes  # else a name may stand for the wrong symbol
-        signals = [values[name] if sound else ca.SX(0) for name in rows]
-        return tabulate_formulas(
-            signals, [name in jumping for name in rows], symbols.t, symbols.s, symbols.p, given
-        )
+        signals, jumps = [values[name] for name in listed], [name in jumping for name in listed]
+        return tabulate_formulas(signals, jumps, symbols.t, symbols.s, symbols.p, given)
 
 
 def _check_form(spec: SignalSpec) -> None:

@@ -13,7 +13,7 @@ from mpc_tv.scenario.python_values import from_python
 from mpc_tv.scenario.text import decode
 from mpc_tv.scenario.yaml_text import read_yaml
 
-__all__ = ["DATA_FILES", "Sources", "anchor_paths", "bundled", "locate", "read_bytes"]
+__all__ = ["DATA_FILES", "Sources", "anchor_paths", "bundled", "descriptions", "locate", "read_bytes"]
 
 Kind = Literal["scenarios", "configs"]
 
@@ -29,6 +29,11 @@ def bundled(kind: Kind) -> dict[str, Path]:
     package = Path(__file__).resolve().parents[1]
     root = package / "bundled" if (package / "bundled").is_dir() else package.parent
     return dict(sorted((path.stem, path) for path in (root / kind).glob("*.yaml")))
+
+
+def descriptions(kind: Kind) -> dict[str, str]:
+    documents = {name: Sources(Mistakes()).read(path, kind) for name, path in bundled(kind).items()}
+    return {name: document.plain().get("description", "") for name, document in documents.items()}
 
 
 def locate(name: str | os.PathLike[str], kind: Kind, folder: Path = Path()) -> Path:
@@ -60,14 +65,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def anchor_paths(document: Node) -> Node:
-    """With every path made absolute, from the folder of the file that names it."""
+def anchor_paths(document: Node) -> None:
+    """Makes every path absolute, from the folder of the file that names it."""
     for pattern in _PATHS:
         for keys, node in list(document.find(pattern)):
             if isinstance(node.value, str) and node.value:
                 path = _join(node.origin.folder, node.value).absolute()
-                document = document.put(keys, Node(str(path), node.origin))
-    return document
+                document.nearest(keys[:-1]).value[keys[-1]] = Node(str(path), node.origin)
 
 
 class Sources:

@@ -27,6 +27,24 @@ _EXPECTED = {
     "string_type": "a text",
 }
 
+# What other tools call our keys.
+_SYNONYMS = {
+    "plant": ("model", "system"),
+    "objective": ("cost",),
+    "dynamics": ("equations", "derivatives", "ode", "rhs"),
+    "parameters": ("constants", "params"),
+    "inputs": ("controls",),
+    "initial": ("value", "init", "x0", "start"),
+    "min": ("lower", "lb", "minimum"),
+    "max": ("upper", "ub", "maximum"),
+    "running": ("stage", "lagrange"),
+    "terminal": ("final", "mayer"),
+    "penalty": ("weight", "soft"),
+    "in": ("mode", "modes", "when"),
+    "step": ("dt", "t_step", "timestep", "time_step"),
+    "file": ("path", "csv"),
+}
+
 
 def validate(mistakes: Mistakes) -> ScenarioSpec:
     """The sound part of `mistakes.document`."""
@@ -80,14 +98,15 @@ def _section(
 
 def _unknown(key: str, node: Node, fields: dict[str, Any], keys: Keys, mistakes: Mistakes) -> str | None:
     """Reports the key but never its value, which could be a password."""
+    word = next((ours for ours, words in _SYNONYMS.items() if key in words and ours in fields), key)
     if key.partition(":")[0] in fields:
         key, advice, meant = key.partition(":")[0], "; put a space after its colon", None
         mistakes.spoil((*keys, key))
-    elif len(keys) < 2 and (home := _home(key)) is not None:
+    elif len(keys) < 2 and (home := _home(word)) is not None:
         advice, meant = f"; it belongs {f'under {home[0]}' if home else 'at the top level'}", None
         mistakes.spoil((*home, key))
     else:
-        advice, meant = suggestion(key, fields), closest(key, fields)
+        advice, meant = suggestion(word, fields), closest(word, fields)
     mistakes.add_at(node.origin, f"unknown key{advice}", (*keys, key))
     return meant
 

@@ -53,8 +53,13 @@ def read_yaml(text: str, origin: Origin, mistakes: Mistakes, keys: Keys = ()) ->
 
 
 def write_yaml(mapping: dict[str, Any]) -> str:
-    return yaml.dump(
-        mapping, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    """A line for each key at the top; below it, what holds only scalars stands in brackets."""
+    options: dict[str, Any] = {"Dumper": _Dumper, "sort_keys": False, "allow_unicode": True, "width": 110}
+    return "".join(
+        yaml.dump(
+            {key: value}, default_flow_style=None if isinstance(value, dict | list) else False, **options
+        )
+        for key, value in mapping.items()
     )
 
 

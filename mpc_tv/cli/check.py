@@ -1,0 +1,102 @@
+"""Find a scenario's mistakes; then show the problem's size and its rules in words."""
+
+import argparse
+import logging
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mpc_tv.cli import DONE, options
+
+if TYPE_CHECKING:
+    from mpc_tv.scenario import Scenario
+    from mpc_tv.scenario.diagnosis import Diagnosis
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--json", action="store_true", help="print the findings as JSON, and nothing else")
+
+
+def run(args: argparse.Namespace) -> int:
+    from mpc_tv.scenario.diagnosis import diagnose
+
+    scenario = options.load_scenario(args)
+    diagnosis = diagnose(scenario)
+    for warning in diagnosis.warnings:
+        log.warning("%s", warning)
+    if args.json:
+        options.print_json(_summary(scenario, diagnosis))
+        return DONE
+    warnings = f", {_count(len(diagnosis.warnings), 'warning')}" * bool(diagnosis.warnings)
+    print(f"{scenario.name}: no mistakes{warnings}\n")
+    for label, text in (*_plant(scenario, diagnosis), *_problem(scenario)):
+        print(f"  {label:14}  {text}")
+    print("\nRules" if scenario.rules else "\nNo rules: the mode may change at every step.")
+    for rule in scenario.rules:
+        print(f"  {rule.text}\n      {rule.describe()}")
+    return DONE
+
+
+def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
+    plant = scenario.plant
+    return {
+        "format": 1,
+        "name": scenario.name,
+        "warnings": diagnosis.warnings,
+        **{key: getattr(plant, key) for key in ("states", "modes", "inputs", "signals", "measurements")},
+        "time_constants": diagnosis.time_constants,
+        "intervals": len(scenario.controller.intervals),
+        "unknowns": _unknowns(scenario),
+        "steps": scenario.simulation.steps,
+        "rules": [rule.describe() for rule in scenario.rules],
+    }
+
+
+def _plant(scenario: "Scenario", diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
+    from mpc_tv.scenario.resolution import roughly
+
+    plant = scenario.plant
+    for noun in ("state", "mode", "input", "signal", "measurement"):
+        if names := getattr(plant, f"{noun}s"):
+            yield _count(len(names), noun), _listed(names)
+    if plant.constraints:
+        soft = sum(constraint.penalty is not None for constraint in plant.constraints)
+        yield "constraints", f"{len(plant.constraints) - soft} hard, {soft} soft"
+    if diagnosis.time_constants:
+        ends = dict.fromkeys(roughly(value, scenario.clock) for value in diagnosis.time_constants)
+        yield "time constants", f"{' to '.join(ends)}, at the start"
+
+
+def _problem(scenario: "Scenario") -> Iterator[tuple[str, str]]:
+    settings, simulation, describe = scenario.controller, scenario.simulation, scenario.clock.describe
+    intervals = settings.intervals
+    lengths = " to ".join(dict.fromkeys(map(describe, (intervals.min(), intervals.max()))))
+    until = f", never past t = {describe(settings.until)}" if settings.until else ""
+    yield (
+        "horizon",
+        f"{describe(intervals.sum())} in {_count(len(intervals), 'interval')} of {lengths}{until}",
+    )
+    method = (
+        "discrete time"
+        if scenario.plant.discrete
+        else f"{settings.integrator}, {_count(settings.substeps, 'substep')}"
+    )
+    yield "each plan", f"about {_unknowns(scenario):,} unknowns; {method}; {settings.rounding} rounding"
+    yield "run", f"{describe(simulation.duration)} in {_count(simulation.steps, 'step')}"
+
+
+def _unknowns(scenario: "Scenario") -> int:
+    """States, inputs and mode weights over the horizon, without the slacks of soft constraints."""
+    plant, settings = scenario.plant, scenario.controller
+    points = 3 * settings.substeps if settings.integrator == "radau" else 1
+    return len(settings.intervals) * (points * len(plant.states) + len(plant.inputs) + len(plant.modes) - 1)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names if len(names) <= 8 else [*names[:6], "...", names[-1]])

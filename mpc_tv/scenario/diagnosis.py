@@ -1,0 +1,160 @@
+"""What shows only when a scenario's equations are evaluated: the further checks of `mpc-tv check`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.model.plant import Plant
+from mpc_tv.scenario.document import Keys
+from mpc_tv.scenario.mistakes import Mistakes
+from mpc_tv.scenario.resolution import judge_step
+from mpc_tv.scenario.scenario import Scenario
+
+__all__ = ["Diagnosis", "diagnose"]
+
+_CAUSES = "look for a division by zero, or a root or logarithm of a negative number"
+_MOST_SAMPLES = 100_000
+
+
+class Diagnosis(NamedTuple):
+    warnings: list[str]
+    time_constants: tuple[float, float] | None  # the shortest and the longest at the start
+
+
+class _Finding(NamedTuple):
+    keys: Keys
+    message: str
+    fatal: bool = False
+
+
+def diagnose(scenario: Scenario) -> Diagnosis:
+    """Raises ScenarioError for what would spoil a run."""
+    findings = list(_signals(scenario))
+    eigenvalues = {}
+    if not findings:  # else everything that uses the signal would be reported too
+        start = _Start(scenario)
+        findings += [*start.values(), *start.hard_constraints()]
+        eigenvalues = {} if scenario.plant.discrete else start.eigenvalues()
+    if coarse := judge_step(eigenvalues, scenario.controller, scenario.clock):
+        findings.append(_Finding(("controller", "step"), coarse.message, coarse.unstable))
+    findings += _idle(scenario)
+
+    mistakes, warnings = Mistakes(scenario._document), Mistakes(scenario._document)
+    for keys, message, fatal in findings:
+        if fatal or not warnings.full:
+            (mistakes if fatal else warnings).add(keys, message)
+    mistakes.raise_any()
+    rates = np.abs(np.concatenate([[], *eigenvalues.values()]))
+    rates = rates[rates > 1e-12 * rates.max(initial=0)]
+    return Diagnosis(warnings.lines(), (1 / rates.max(), 1 / rates.min()) if rates.size else None)
+
+
+def _signals(scenario: Scenario) -> Iterator[_Finding]:
+    settings, simulation = scenario.controller, scenario.simulation
+    end = min(simulation.duration + settings.horizon - settings.step, settings.until or np.inf)
+    cases = [("plant", scenario.signals, scenario.plant.parameter_values, end)]
+    if simulation.signals is not scenario.signals:
+        cases.append(("simulation", simulation.signals, simulation.parameters, simulation.duration))
+    for section, signals, parameters, last in cases:
+        times = np.linspace(0, last, min(round(last / settings.step), _MOST_SAMPLES) + 1)
+        for name, values in zip(signals.names, signals.sample(times, parameters).T, strict=True):
+            if (bad := times[~np.isfinite(values)]).size:
+                yield _Finding(
+                    (section, "signals", name), f"is not finite at t = {bad[0]:g}; {_CAUSES}", True
+                )
+
+
+class _Start:
+    """The plant at t = 0 in each mode, with its inputs in the middle of their ranges and at either end."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._plant = plant = scenario.plant
+        self._signals = scenario.signals.sample(np.zeros(1), plant.parameter_values)[0]
+        rest = np.clip(0.0, plant.input_min, plant.input_max)
+        low = np.where(np.isfinite(plant.input_min), plant.input_min, rest - 1)
+        high = np.where(np.isfinite(plant.input_max), plant.input_max, rest + 1)
+        self._inputs = {"mid-range": low / 2 + high / 2, "their min": low, "their max": high}
+        self._jacobians = [self._at(ca.jacobian(f, plant.symbols.x)) for f in plant.dynamics]
+
+    def values(self) -> Iterator[_Finding]:
+        plant, reported = self._plant, set()
+        for mode, name in enumerate(plant.modes):
+            keys, column = _expressions(plant, mode)
+            finite = np.isfinite(self._at(column)[:, :, 0])
+            for row, place in enumerate(keys):
+                if place in reported:
+                    continue
+                if not finite[:, row].all():
+                    point = list(self._inputs)[int(np.argmin(finite[:, row]))]
+                    inputs = f", with the inputs at {point}" * bool(plant.inputs)
+                    message = f"is not finite at the start in mode {name!r}{inputs}; {_CAUSES}"
+                    yield _Finding(place, message, fatal=not finite[0, row])
+                elif row < len(plant.states) and not np.isfinite(self._jacobians[mode][0, row]).all():
+                    cause = "as sqrt(x) has at 0; the solver may fail there, so smooth it: sqrt(x + 1e-6)"
+                    yield _Finding(place, f"has an infinite slope at the start in mode {name!r}, {cause}")
+                else:
+                    continue
+                reported.add(place)
+
+    def hard_constraints(self) -> Iterator[_Finding]:
+        """Those that no choice of mode or input can keep at first."""
+        plant = self._plant
+        for index, constraint in enumerate(plant.constraints):
+            if constraint.penalty is not None or constraint.at_end:
+                continue
+            violations = ca.vcat([constraint.violation(mode) for mode in range(len(plant.modes))])
+            if not ca.depends_on(violations, plant.symbols.u) and (self._at(violations) > 1e-9).all():
+                advice = "no plan may be able to keep it; a penalty makes it soft"
+                yield _Finding(
+                    ("constraints", index), f"{constraint.text} is broken at the start, so {advice}"
+                )
+
+    def eigenvalues(self) -> dict[str, np.ndarray]:
+        found = {}
+        for mode, jacobians in zip(self._plant.modes, self._jacobians, strict=True):
+            finite = np.unique(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], axis=0)
+            found[mode] = np.linalg.eigvals(finite).ravel().astype(complex)
+        return found
+
+    def _at(self, expression: ca.SX) -> Floats:
+        """One matrix for each choice of the inputs."""
+        plant = self._plant
+        function = plant.function("start", [expression])
+        points = [
+            (plant.initial_state, u, self._signals, plant.parameter_values, 0) for u in self._inputs.values()
+        ]
+        return np.array([function(*point).full() for point in points])
+
+
+def _expressions(plant: Plant, mode: int) -> tuple[list[Keys], ca.SX]:
+    """All that a plan evaluates in this mode, the dynamics first, and the keys of each row."""
+    keys: list[Keys] = [("plant", "update" if plant.discrete else "dynamics", name) for name in plant.states]
+    keys += [("objective", "running"), ("objective", "terminal")]
+    rows = [plant.dynamics[mode], plant.running[mode], plant.terminal]
+    for index, constraint in enumerate(plant.constraints):
+        if mode in constraint.modes:
+            keys.append(("constraints", index, "require"))
+            rows.append(ca.sum1(constraint.excess[mode]))
+    return keys, ca.vcat(rows)
+
+
+def _idle(scenario: Scenario) -> Iterator[_Finding]:
+    """What has no effect is often a slip in an equation."""
+    plant = scenario.plant
+    _, u, _, p, t = plant.symbols
+    given = ca.SX.sym("given", len(scenario.signals.series))
+    columns = [_expressions(plant, mode)[1] for mode in range(len(plant.modes))]
+    everything = ca.vertcat(*columns, *plant.outputs, scenario.signals.expression(t, p, given))
+    for section, names, symbols in (("inputs", plant.inputs, u), ("parameters", plant.parameters, p)):
+        for name, used in zip(
+            names, ca.which_depends(everything, symbols, 1, False) if names else (), strict=True
+        ):
+            if not used:
+                yield _Finding(("plant", section, name), "has no effect on anything")
+    if not plant.constraints and all(cost.is_zero() for cost in (*plant.running, plant.terminal)):
+        yield _Finding(
+            ("objective",), "there is no objective and no constraint, so any plan is as good as another"
+        )
