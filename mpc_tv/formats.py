@@ -1,9 +1,11 @@
 """JSON that any parser accepts, and CSV cells that no spreadsheet runs."""
 
+import csv
+import io
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -30,3 +32,12 @@ def _plain(value: Any) -> Any:
 def to_cell(text: str) -> str:
     """The text, behind an apostrophe where a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def to_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Numbers keep every digit; None and NaN are empty cells."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow(to_cell(value) if isinstance(value, str) else _plain(value) for value in row)
+    return text.getvalue().encode()

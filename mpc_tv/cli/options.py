@@ -27,10 +27,10 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_scenario(args: argparse.Namespace) -> "Scenario":
+def load_scenario(args: argparse.Namespace, changes: Mapping[str, Any] | None = None) -> "Scenario":
     from mpc_tv.scenario import load, parse_override
 
-    overrides = dict(parse_override(text) for text in args.set)
+    overrides = dict(parse_override(text) for text in args.set) | dict(changes or {})
     return load(args.scenario, overrides=overrides, config=args.config or None)
 
 

@@ -1,0 +1,207 @@
+"""Each kind of panel. One run or several go into the same panel; several differ by colour."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mpc_tv.arrays import Floats
+from mpc_tv.report.canvas import GREY, RED, colour, legend_above, plain
+from mpc_tv.rules import Usage, usage
+from mpc_tv.simulation import Run
+from mpc_tv.simulation.constraints import Limit, find_limits
+
+_MANY_STATES = 8  # beyond this, numbered states such as the layers of a store share a panel
+_MOST_LINES = 4
+_LIMIT = re.compile(r"((?:max|min)_\w+): [^,}]*")  # in a rule's text
+_MANY_STEPS = 2000  # beyond this, filled areas are pixels even in the report
+_LARGEST = 1e150  # of a runaway: Matplotlib's ticks overflow near the largest float
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Axes], None]
+    height: float = 1.0  # inches
+
+
+class Line(NamedTuple):
+    name: str
+    colour: str
+    t: Floats
+    values: Floats
+
+
+def mode_panels(runs: Sequence[Run], labels: Sequence[str]) -> list[Panel]:
+    return [
+        Panel(
+            "mode" if len(runs) == 1 else f"mode: {label}",
+            partial(_draw_modes, run, colour(index), index == 0),
+            min(0.1 + 0.36 * len(run.scenario.plant.modes), 5),
+        )
+        for index, (run, label) in enumerate(zip(runs, labels, strict=True))
+    ]
+
+
+def variable_panels(runs: Sequence[Run], kind: str) -> list[Panel]:
+    """`kind` is "states", "inputs" or "signals"."""
+    names = list(dict.fromkeys(name for run in runs for name in getattr(run.scenario.plant, kind)))
+    units = {name: unit for run in runs for name, unit in run.scenario.plant.units.items()}
+    limits = [(run.t, limit) for run in runs for limit in find_limits(run)] if kind != "signals" else []
+    crowded = len(runs) == 1 and len(names) > _MANY_STATES
+    panels = []
+    for title, group in _families(names, units) if crowded else [(name, [name]) for name in names]:
+        lines = [
+            Line(name, colour(member + index), run.t, _values(run, kind, name))
+            for member, name in enumerate(group)
+            for index, run in enumerate(runs)
+            if name in getattr(run.scenario.plant, kind)
+        ]
+        theirs = [(t, limit) for t, limit in limits if limit.name in group]
+        held = kind == "inputs" or runs[0].scenario.plant.discrete
+        draw = partial(_draw_variable, lines, theirs, held, len(group) > 1)
+        panels.append(Panel(_with_unit(title, units.get(group[0])), draw, 1.1 if kind == "states" else 0.7))
+    return panels
+
+
+def rule_panels(runs: Sequence[Run]) -> list[Panel]:
+    """Rules of one kind share a panel across runs, whatever their limits."""
+    groups: dict[tuple[str, int], list[tuple[str, Usage]]] = {}
+    for index, run in enumerate(runs):
+        initial_mode, seen = run.scenario.plant.initial_mode, []
+        for use in usage(run.scenario.rules, run.t, run.mode_indices, initial_mode) if run.steps else []:
+            label = use.label if len(runs) == 1 else _LIMIT.sub(r"\1", use.label)
+            groups.setdefault((label, seen.count(label)), []).append((colour(index), use))
+            seen.append(label)
+    return [
+        Panel(_with_unit(label, uses[0][1].unit), partial(_draw_usage, uses, len(runs) > 1), 0.8)
+        for (label, _), uses in groups.items()
+    ]
+
+
+def violation_panels(runs: Sequence[Run]) -> list[Panel]:
+    groups: dict[str, list[Line]] = {}
+    for index, run in enumerate(runs):
+        for violation in run.violations:
+            title = f"{violation.text} ({'hard' if violation.hard else 'soft'}): off by"
+            groups.setdefault(title, []).append(Line(title, colour(index), run.t, _held(violation.amount)))
+    return [
+        Panel(title, partial(_draw_variable, lines, [], True, False), 0.7)
+        for title, lines in groups.items()
+        if any(line.values.any() for line in lines)
+    ]
+
+
+def step_time_panels(runs: Sequence[Run]) -> list[Panel]:
+    shown = [(colour(index), run) for index, run in enumerate(runs) if run.kind != "solve" and run.steps]
+    return [Panel("step time (ms)", partial(_draw_step_times, shown), 1.6)] if shown else []
+
+
+def _draw_modes(run: Run, shade: str, explain: bool, axes: Axes) -> None:
+    """One lane for each mode: filled while it runs, with its relaxed weight as a line from 0 to 1."""
+    names, fill = run.scenario.plant.modes, 0.8
+    for lane in range(len(names)):
+        edges = np.flatnonzero(np.diff(np.concatenate([[0], run.mode_indices == lane, [0]])))
+        stays = [(start, end - start) for start, end in run.t[edges].reshape(-1, 2)]
+        bars = axes.broken_barh(stays, (lane, fill), color=shade, alpha=0.4, linewidth=0)
+        bars.set_rasterized(len(stays) > _MANY_STEPS)
+        weights = lane + fill * _held(run.alpha[:, lane])
+        (line,) = axes.plot(run.t, weights, color="#222222", linewidth=0.9, drawstyle="steps-post")
+    entries = [(bars, "applied"), (line, "relaxed weight")]
+    failed = [k for k, status in enumerate(run.statuses) if status != "ok"]
+    if failed:
+        marks = axes.plot(run.t[failed], np.full(len(failed), len(names) - 0.1), "v", color=RED, markersize=4)
+        marks[0].set_rasterized(len(failed) > _MANY_STEPS)
+        entries.append((marks[0], "not ok"))
+    axes.set_yticks(np.arange(len(names)) + fill / 2, [plain(name, 18) for name in names])
+    axes.set_ylim(-0.1, len(names) + (0.05 if failed else -0.1))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+    if explain or failed:
+        legend_above(axes, entries)
+
+
+def _draw_variable(
+    lines: list[Line], limits: list[tuple[Floats, Limit]], held: bool, named: bool, axes: Axes
+) -> None:
+    entries, style = [], "steps-post" if held else "default"
+    for line in lines:
+        values = np.where(np.abs(line.values) < _LARGEST, line.values, np.nan)
+        entries.append((axes.plot(line.t, values, color=line.colour, drawstyle=style)[0], line.name))
+    low, high = axes.get_ylim()
+    entries = entries if named else []
+    kinds = {}
+    for t, limit in limits:
+        # A limit far from the data would flatten them to a line, and says nothing but "far away".
+        if (np.abs(limit.values - (low + high) / 2) < 4 * (high - low)).any() or _is_constant(lines):
+            times = np.column_stack([t[:-1], t[1:]]).ravel()
+            dashes = "-" if limit.hard else "--"
+            (drawn,) = axes.plot(times, limit.values.ravel(), dashes, color=RED, linewidth=1, zorder=1.9)
+            kinds["limit" if limit.hard else "soft limit"] = drawn
+    if not named:
+        entries = [(drawn, label) for label, drawn in kinds.items()]
+    if entries:
+        legend_above(axes, entries)
+
+
+def _draw_usage(uses: list[tuple[str, Usage]], several: bool, axes: Axes) -> None:
+    for shade, use in uses:
+        (used,) = axes.plot(use.t, use.used, color=shade, drawstyle="steps-post")
+        style = {"color": shade if several else RED, "linewidth": 1, "drawstyle": "steps-post", "zorder": 3}
+        (limit,) = axes.plot(use.t, use.limit, "--", **style)
+    if all(np.array_equal(use.used, np.round(use.used), equal_nan=True) for _, use in uses):
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    top = max(axes.get_ylim()[1], 1e-300)
+    axes.set_ylim(-0.05 * top, 1.05 * top)
+    entries = [(limit, "at most" if use.upper else "at least")]
+    legend_above(axes, entries if several else [(used, "used" if use.upper else "served"), *entries])
+
+
+def _draw_step_times(runs: list[tuple[str, Run]], axes: Axes) -> None:
+    entries = {}
+    for shade, run in runs:
+        t, milliseconds, dense = run.t[:-1], 1e3 * run.step_seconds, run.steps > _MANY_STEPS
+        axes.plot(t, milliseconds, ".", color=shade, markersize=3, rasterized=dense)
+        failed = np.array(run.statuses) != "ok"
+        if failed.any():
+            marks = axes.plot(t[failed], milliseconds[failed], "x", color=RED, markersize=5, rasterized=dense)
+            entries["not ok"] = marks[0]
+        if (limit := run.scenario.controller.time_limit) is not None:
+            entries["time limit"] = axes.axhline(1e3 * limit, color=GREY, linestyle="--", linewidth=1)
+    axes.set_ylim(bottom=0)
+    if entries:
+        legend_above(axes, [(artist, label) for label, artist in entries.items()])
+
+
+def _families(names: Iterable[str], units: dict[str, str]) -> list[tuple[str, list[str]]]:
+    """T_hot1 to T_hot4 are one family."""
+    families: dict[tuple[str, str | None], list[str]] = {}
+    for name in names:
+        families.setdefault((re.sub(r"_?\d+$", "", name), units.get(name)), []).append(name)
+    parts = [
+        (stem, members[first : first + _MOST_LINES])
+        for (stem, _), members in families.items()
+        for first in range(0, len(members), _MOST_LINES)
+    ]
+    return [(stem if len(members) > 1 else members[0], members) for stem, members in parts]
+
+
+def _values(run: Run, kind: str, name: str) -> Floats:
+    values = getattr(run, kind)[:, getattr(run.scenario.plant, kind).index(name)]
+    return _held(values) if kind == "inputs" else values
+
+
+def _held(values: Floats) -> Floats:
+    """One more value, so that the last interval is drawn to its end."""
+    return np.append(values, values[-1] if len(values) else np.nan)
+
+
+def _is_constant(lines: list[Line]) -> bool:
+    return all((line.values == line.values[0]).all() for line in lines)
+
+
+def _with_unit(title: str, unit: str | None) -> str:
+    return f"{title} ({unit.replace('degC', '°C').replace('degF', '°F')})" if unit else title

@@ -1,0 +1,108 @@
+"""The constraints along a finished run: how far each was violated, and which are plain limits to draw."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.model.plant import Constraint
+from mpc_tv.planning.checks import list_checks
+
+if TYPE_CHECKING:
+    from mpc_tv.simulation.run import Run
+
+# A violation that an error of this share in the states and inputs explains is numerical, and counts as none.
+TOLERANCE = 1e-5
+
+
+class Violation(NamedTuple):
+    text: str
+    hard: bool
+    amount: Floats  # in each interval, in the constraint's own units
+    steps: int  # intervals in which it is violated
+    worst: float
+    t: float | None  # when it is worst
+
+
+class Limit(NamedTuple):
+    name: str  # of a state or an input
+    hard: bool
+    values: Floats  # (N, 2): at each interval's start and end; NaN where it does not apply
+
+
+def measure_violations(run: "Run") -> list[Violation]:
+    """Each constraint is checked at the same ends of an interval as the planner checks it."""
+    checks, ends = list_checks(run.scenario.plant), _Ends(run)
+    violations = []
+    for constraint in run.scenario.plant.constraints:
+        sides = [0 if check.at_start else 1 for check in checks if check.constraint is constraint]
+        modes = range(len(run.scenario.plant.modes))
+        values = ends.evaluate([_counted_violation(run, constraint, mode) for mode in modes])[:, sides]
+        if constraint.at_end:
+            values[: None if run.stopped else -1] = 0
+        values = np.where(np.isnan(values), 0, values)
+        amount, t = values.max(axis=1), None
+        if amount.any():
+            k = amount.argmax()
+            t = float(run.t[k + sides[values[k].argmax()]])
+        steps, worst = int(np.count_nonzero(amount)), float(amount.max(initial=0))
+        violations.append(Violation(constraint.text, constraint.penalty is None, amount, steps, worst, t))
+    return violations
+
+
+def find_limits(run: "Run") -> list[Limit]:
+    """The comparisons that bound one state or input by something known ahead."""
+    plant, ends = run.scenario.plant, _Ends(run)
+    variables = ca.vertcat(plant.symbols.x, plant.symbols.u)
+    names, limits = [*plant.states, *plant.inputs], []
+    for constraint in (c for c in plant.constraints if not c.at_end):
+        for row in range(constraint.excess[0].numel()):
+            solved = {
+                mode: _solve_for_one(constraint.excess[mode][row], variables) for mode in constraint.modes
+            }
+            for index in {found[0] for found in solved.values() if found}:
+                levels = {mode: found[1] for mode, found in solved.items() if found and found[0] == index}
+                values = ends.evaluate([levels.get(mode, ca.SX(np.nan)) for mode in range(len(plant.modes))])
+                limits.append(Limit(names[index], constraint.penalty is None, values))
+    return limits
+
+
+def _solve_for_one(excess: ca.SX, variables: ca.SX) -> tuple[int, ca.SX] | None:
+    slope = ca.jacobian(excess, variables)
+    if slope.nnz() != 1 or ca.depends_on(slope, variables):
+        return None
+    (index,) = slope.sparsity().get_col()
+    return index, -ca.substitute(excess, variables[index], 0) / slope[index]
+
+
+def _counted_violation(run: "Run", constraint: Constraint, mode: int) -> ca.SX:
+    symbols = run.scenario.plant.symbols
+    sizes = np.concatenate([np.abs(values).max(axis=0, initial=0) for values in (run.states, run.inputs)])
+    slopes = ca.jacobian(constraint.excess[mode], ca.vertcat(symbols.x, symbols.u))
+    noise = TOLERANCE * ca.mmax(ca.densify(ca.fabs(slopes) @ sizes))
+    violation = constraint.violation(mode)
+    return ca.if_else(violation <= noise, 0, violation)
+
+
+class _Ends:
+    """The plant's symbols at both ends of every interval."""
+
+    def __init__(self, run: "Run") -> None:
+        self._run, settings = run, run.scenario.simulation
+        from_left = np.full(run.steps, not run.scenario.plant.discrete)
+        closing = settings.signals.sample(run.t[1:], settings.parameters, from_left)
+        parameters = np.tile(settings.parameters, (run.steps, 1))
+        self._sides = [
+            (run.states[:-1], run.inputs, run.signals[:-1], parameters, run.t[:-1, None]),
+            (run.states[1:], run.inputs, closing, parameters, run.t[1:, None]),
+        ]
+
+    def evaluate(self, per_mode: list[ca.SX]) -> Floats:
+        """(N, 2): the expression of the mode that ran."""
+        run = self._run
+        if not run.steps:
+            return np.empty((0, 2))
+        function = run.scenario.plant.function("along", [ca.densify(ca.vcat(per_mode))]).map(run.steps)
+        sides = [function(*(values.T for values in side)).full() for side in self._sides]
+        return np.column_stack([side[run.mode_indices, np.arange(run.steps)] for side in sides])

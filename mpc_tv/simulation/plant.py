@@ -1,0 +1,101 @@
+"""The plant that a simulation controls. It shares the controller's equations, but not its discretisation."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.scenario import Scenario
+from mpc_tv.simulation.engines import Cvodes, Update
+from mpc_tv.simulation.motion import Engine, PlantFailure, build_motion, describe_piece
+
+_SLACK = 1e-9  # of a step: times this close are the same time
+
+
+class SimulatedPlant:
+    def __init__(self, scenario: Scenario) -> None:
+        self._plant = plant = scenario.plant
+        self._settings = settings = scenario.simulation
+        self._step = scenario.controller.step
+        self._measured = scenario.estimator is not None
+        self._engine = _make_engine(scenario)
+        self._knots = np.unique(np.concatenate([[], *(s.times for s in settings.signals.series.values())]))
+        modes = range(len(plant.modes))
+        self._ends = [plant.function("end", [plant.terminal, plant.penalty(m, at_end=True)]) for m in modes]
+        self._outputs = [plant.function("outputs", [outputs]) for outputs in plant.outputs]
+        # Two streams, so that how often the plant is read does not change how it is disturbed.
+        self._noise, self._disturbance = np.random.default_rng(settings.seed).spawn(2)
+
+        self.t = 0.0
+        self.state = np.array(settings.initial_state, dtype=float)
+        self._weights = np.eye(len(plant.modes))[plant.initial_mode or 0]
+        self._inputs = np.clip(0, plant.input_min, plant.input_max)
+        self._started = False
+
+    def read(self) -> dict[str, float]:
+        """What the sensors show: the states, or with an estimator the measurements."""
+        names, values, noise = self._plant.states, self.state, self._settings.noise
+        if self._measured:
+            outputs = self._outputs[self._weights.argmax()](*self._arguments(from_left=False))
+            names, values = self._plant.measurements, outputs.full().ravel()
+            noise = self._settings.measurement_noise
+        return dict(zip(names, self._noise.normal(values, noise).tolist(), strict=True))
+
+    def advance(self, mode: int | Floats, inputs: Floats, dt: float) -> tuple[float, float]:
+        """Runs a mode, or a blend of modes, for dt. Returns the cost and the penalty of that time.
+
+        Raises PlantFailure, and then stays where it was.
+        """
+        weights = np.asarray(mode, dtype=float) if np.ndim(mode) else np.eye(len(self._weights))[int(mode)]
+        inputs = np.array(inputs, dtype=float)
+        state, totals = self.state, np.zeros(2)
+        for start, end in self._pieces(dt):
+            signals = self._settings.signals.sample(
+                np.array([start, end]), self._settings.parameters, np.array([False, True])
+            )
+            result = self._engine(state, describe_piece(start, end, weights, inputs, signals))
+            self._require_finite(result)
+            state, totals = result[:-2], totals + result[-2:]
+        if self._started:
+            totals[0] += self._plant.change_penalty @ (inputs - self._inputs) ** 2
+        self.state = self._disturbance.normal(state, self._settings.disturbance * math.sqrt(dt / self._step))
+        self.t += dt
+        self._weights, self._inputs, self._started = weights, inputs, True
+        return float(totals[0]), float(totals[1])
+
+    def terminal(self) -> tuple[float, float]:
+        """The cost and the penalty of ending here."""
+        arguments = self._arguments(from_left=not self._plant.discrete)
+        active = np.flatnonzero(self._weights > 0)
+        values = [[float(value) for value in self._ends[mode](*arguments)] for mode in active]
+        return values[0][0], float(self._weights[active] @ np.array(values)[:, 1])
+
+    def _pieces(self, dt: float) -> list[tuple[float, float]]:
+        """A discrete plant's steps; or the time between knots, where every table is one straight line."""
+        if self._plant.discrete:
+            first, last = (math.ceil(t / self._step - 1e-6) for t in (self.t, self.t + dt))
+            return [(k * self._step, (k + 1) * self._step) for k in range(first, last)]
+        slack = _SLACK * self._step
+        first, last = np.searchsorted(self._knots, [self.t + slack, self.t + dt - slack])
+        return list(pairwise([self.t, *self._knots[first:last], self.t + dt])) if dt > 0 else []
+
+    def _arguments(self, *, from_left: bool) -> tuple[Floats, Floats, Floats, Floats, float]:
+        parameters = self._settings.parameters
+        signals = self._settings.signals.sample(np.array([self.t]), parameters, np.array([from_left]))
+        return self.state, self._inputs, signals[0], parameters, self.t
+
+    def _require_finite(self, result: Floats) -> None:
+        finite = np.isfinite(result)
+        if not finite.all():
+            name = [*self._plant.states, "the cost", "the penalty"][finite.argmin()]
+            raise PlantFailure(f"{name} is no longer a finite number")
+
+
+def _make_engine(scenario: Scenario) -> Engine:
+    motion = build_motion(scenario)
+    if scenario.simulation.engine == "do-mpc":
+        from mpc_tv.simulation.dompc_plant import DoMpcEngine
+
+        return DoMpcEngine(motion)
+    return Update(motion) if motion.discrete else Cvodes(motion, scenario.plant)

@@ -1,0 +1,139 @@
+"""A run as files, and back."""
+
+import csv
+import io
+import json
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mpc_tv.errors import ArgumentError
+from mpc_tv.formats import to_cell, to_csv, to_json
+from mpc_tv.model.plant import Plant
+from mpc_tv.scenario import Scenario, load
+
+if TYPE_CHECKING:
+    from mpc_tv.simulation.run import Run
+
+FORMAT = 1
+SCENARIO, TRAJECTORY, SUMMARY = "scenario.yaml", "trajectory.csv", "summary.json"
+PLOT, REPORT = "plot.png", "report.html"
+RESULTS = (TRAJECTORY, SUMMARY, PLOT, REPORT)
+
+
+def column_names(plant: Plant) -> list[str]:
+    """The fixed columns keep their names; a state called `mode` becomes `state_mode`."""
+    last = [*(f"alpha_{mode}" for mode in plant.modes), "status", "step_seconds"]
+    fixed = {"t", "mode", *last}
+    taken, names = fixed | {*plant.states, *plant.inputs, *plant.signals}, []
+    for kind, group in (("state", plant.states), ("input", plant.inputs), ("signal", plant.signals)):
+        for name in group:
+            if name in fixed:
+                while name in taken:
+                    name = f"{kind}_{name}"
+                taken.add(name)
+            names.append(name)
+    return ["t", "mode", *names, *last]
+
+
+def columns(run: "Run") -> dict[str, Any]:
+    numbers = np.hstack([run.states[:-1], run.inputs, run.signals[:-1], run.alpha])
+    values = [run.t[:-1], list(run.modes), *numbers.T, list(run.statuses), run.step_seconds]
+    return dict(zip(column_names(run.scenario.plant), values, strict=True))
+
+
+def scenario_files(scenario: Scenario) -> dict[str, bytes]:
+    """The resolved scenario and its data, by path within a folder."""
+    with tempfile.TemporaryDirectory(prefix="mpc_tv-") as name:
+        scenario.save(Path(name))
+        paths = sorted(path for path in Path(name).rglob("*") if path.is_file())
+        return {path.relative_to(name).as_posix(): path.read_bytes() for path in paths}
+
+
+def record_files(run: "Run") -> dict[str, bytes]:
+    """The summary comes last: a folder that has it is whole."""
+    table = columns(run)
+    return {
+        TRAJECTORY: to_csv([list(table), *zip(*table.values(), strict=True)]),
+        SUMMARY: f"{to_json(run.summary())}\n".encode(),
+    }
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise ArgumentError(f"{folder} holds no saved run: there is no {path}") from None
+    except OSError as error:
+        raise ArgumentError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ArgumentError(f"{path} is damaged: {error}") from None
+    if not isinstance(summary, dict) or not {"format", "kind"} <= summary.keys():
+        raise ArgumentError(f"{path} is not the summary of a run")
+    if summary["format"] != FORMAT:
+        raise ArgumentError(f"{path} has format {summary['format']}; this version reads format {FORMAT}")
+    if summary["kind"] == "sweep":
+        raise ArgumentError(f"{folder} holds a sweep; its runs are the folders in {folder / 'runs'}")
+    return summary
+
+
+def read_fields(folder: Path) -> dict[str, Any]:
+    """The arguments of Run."""
+    summary = read_summary(folder)
+    scenario = load(folder / SCENARIO)
+    plant = scenario.plant
+    modes, statuses, numbers = _read_trajectory(folder / TRAJECTORY, plant)
+    sizes = [1, len(plant.states), len(plant.inputs), len(plant.signals), len(plant.modes)]
+    t, states, inputs, _, alpha, seconds = np.split(numbers, np.cumsum(sizes), axis=1)
+    try:
+        if summary["steps"] != len(modes):
+            raise ValueError(f"it has {summary['steps']} steps, but {TRAJECTORY} has {len(modes)}")
+        final_state = np.array([summary["final_state"][name] for name in plant.states], dtype=float)
+        cost, penalty = np.array([summary["cost"], summary["penalty"]], dtype=float).tolist()
+        solved = {
+            key: float(summary[key]) for key in ("relaxed_cost", "deviation") if summary.get(key) is not None
+        }
+        return {
+            "scenario": scenario,
+            "kind": summary["kind"],
+            "t": np.append(t, float(summary["final_time"])),
+            "states": np.vstack([states, final_state]),
+            "mode_indices": np.array(modes, dtype=np.int64),
+            "inputs": inputs,
+            "alpha": alpha,
+            "statuses": tuple(statuses),
+            "step_seconds": seconds.ravel(),
+            "cost": cost,
+            "penalty": penalty,
+            "stopped": summary["stopped"],
+            **solved,
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ArgumentError(f"{folder / SUMMARY} does not fit the other files: {cause}") from None
+
+
+def _read_trajectory(path: Path, plant: Plant) -> tuple[list[int], list[str], Any]:
+    try:
+        header, *rows = csv.reader(io.StringIO(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise ArgumentError(f"{path}: {error.strerror}") from None
+    except (ValueError, csv.Error):
+        raise ArgumentError(f"{path} is not a table as mpc-tv writes it") from None
+    if header != [to_cell(name) for name in column_names(plant)]:
+        raise ArgumentError(f"{path}:1: the columns are not those of the plant in {SCENARIO}")
+    indices = {to_cell(name): index for index, name in enumerate(plant.modes)}
+    numbers = np.empty((len(rows), len(header) - 2))
+    for k, row in enumerate(rows):
+        try:
+            if len(row) != len(header) or row[1] not in indices:
+                raise ValueError(f"expected {len(header)} cells, the second of them a mode")
+            numbers[k] = [float(row[0]), *(float(cell or "nan") for cell in (*row[2:-2], row[-1]))]
+            if k and not numbers[k, 0] > numbers[k - 1, 0]:
+                raise ValueError("t does not increase")
+        except ValueError as error:
+            raise ArgumentError(f"{path}:{k + 2}: {error}") from None
+    return [indices[row[1]] for row in rows], [row[-2] for row in rows], numbers
