@@ -65,6 +65,8 @@ def _digits(text: str) -> int:
 def _commas_are_decimal(sample: list[str]) -> bool:
     """As in "0 1,5 2,5": in most lines with commas, they stand within numbers that spaces part."""
     rows = [line.split() for line in sample if "," in line]
+    if any(len(row) == 1 and not any(map(is_value, row[0].split(","))) for row in rows):
+        return False  # a header that commas part
     spaced = [row for row in rows if sum(map(is_value, row)) > 1]
     decimal = [row for row in spaced if all(kind_of(word) is Kind.NUMBER for word in row if "," in word)]
     return len(decimal) > len(rows) / 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mpc_tv.errors import TableError
-from mpc_tv.scenario.tables.cells import CLOCK, DATE, Kind, Row, Sheet, is_value, kind_of, mistake, spread
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, Kind, Row, Sheet, kind_of, mistake, spread
 from mpc_tv.scenario.tables.header import Header, is_units, make_header
 from mpc_tv.scenario.tables.limits import MAX_CELLS, MAX_COLUMNS, check_size
 
@@ -47,7 +47,7 @@ class _Pattern:
     def is_spoiled(self, row: Row) -> bool:
         """A row of data with a bad cell, which must be reported and not passed over as a note."""
         cells = [row[i].strip()[:40] for i in self.kinds if i < len(row)]
-        return not is_units(row) and any(is_value(cell) or _SPOILED.fullmatch(cell) for cell in cells)
+        return not is_units(row) and (any(self.fits(row)) or any(map(_SPOILED.fullmatch, cells)))
 
 
 def lay_out(sheet: Sheet, header_line: int | None) -> tuple[Header, Sheet]:
@@ -173,7 +173,7 @@ def _is_footer(sheet: Sheet, index: int, pattern: _Pattern) -> bool:
         return True
     if len(pattern.kinds) == 1 and sheet.lines[index] == sheet.lines[index - 1] + 1:
         return False  # below a single column, only an empty line tells a note from a bad value
-    return not pattern.is_spoiled(row) and not any(pattern.fits(row)) and not label[0].isdigit()
+    return not pattern.is_spoiled(row) and not label[0].isdigit()
 
 
 def _is_comment(row: Row) -> bool:

@@ -47,7 +47,8 @@ def merge_duplicates(
         raise column.mistake(
             row,
             f"contradicts {column.cells[twin]!r} on line {column.lines[twin]}, which has the same time; "
-            "set duplicates to first, last or mean, or time_zone if the clocks went back here",
+            "set duplicates to first, last or mean; or time, if another column has the time; "
+            "or time_zone, if the clocks went back here",
         )
     return chosen, values[chosen]
 

@@ -49,7 +49,7 @@ class Table:
     def time_columns(self) -> tuple[str, ...]:
         """The column that is plainly time, by its name or its dates; two for a date and a time; or none."""
         index = find_time(self._header, self._body, self._options.time)
-        return () if index is None else self.columns[index : index + 1 + self._timeline().has_clock_column]
+        return () if index is None else tuple(self.columns[i] for i in self._timeline().indices)
 
     def numbers(self, column: str | int) -> Floats:
         """A column's values, all finite, in the file's order."""

@@ -27,6 +27,7 @@ _ENCODED_DATES = (
     (1e11, 4e12, "unix, with time_unit: ms"),
 )
 _TIME_NAMES = {"time", "timestamp", "datetime", "date", "zeit", "zeitstempel", "datum"}
+_COUNTER_NAMES = {"1", "index", "id", "no", "no.", "nr", "nr.", "row"}  # "1" is a first column with no name
 _UNITS = {unit: unit for unit in SECONDS} | {
     "sec": "s",
     "second": "s",
@@ -52,6 +53,8 @@ def find_time(header: Header, body: Sheet, wanted: str | None) -> int | None:
     named = [i for i, name in enumerate(header.names) if _is_time_name(name)]
     if 0 in named or _unit_in_name(header.names[0]) or _unit(header.units[0]):
         return 0
+    if plain_name(header.names[0]) in _COUNTER_NAMES:
+        named += [i for i, name in enumerate(header.names) if _unit_in_name(name) or _unit(header.units[i])]
     dated = [i for i in range(len(header.names)) if _mostly(body, i) is Kind.TIME]
     return next(iter(dated + named), None)
 
@@ -86,10 +89,14 @@ class Timeline:
     options: TableOptions
 
     @property
-    def has_clock_column(self) -> bool:
-        """Whether the date has the time of day in a column beside it."""
-        row = self.body.rows[0][self.index : len(self.header.names)]
-        return len(row) > 1 and bool(DATE.fullmatch(row[0].strip()) and CLOCK.match(row[1].strip()))
+    def indices(self) -> tuple[int, ...]:
+        """The time column or, where a date and a time of day stand apart, those two."""
+        row = [cell.strip() for cell in self.body.rows[0][: len(self.header.names)]]
+        dates = [i for i, cell in enumerate(row) if DATE.fullmatch(cell)]
+        hours = [i for i, cell in enumerate(row) if CLOCK.match(cell)]
+        if self.index in dates and hours:
+            return self.index, hours[0]
+        return (dates[0], self.index) if self.index in hours and dates else (self.index,)
 
     def times(self, clock: Clock | None) -> Floats:
         """Plant time, row by row. With no clock: numbers as they are, or seconds since the earliest row."""
@@ -106,11 +113,12 @@ class Timeline:
         return seconds / SECONDS[clock.unit] if clock and clock.unit else seconds - seconds.min()
 
     def _column(self) -> Column:
-        column = column_at(self.header, self.body, self.index)
-        if not self.has_clock_column:
+        column, *hours = (column_at(self.header, self.body, index) for index in self.indices)
+        if not hours:
             return column
-        hours = column_at(self.header, self.body, self.index + 1).cells
-        return replace(column, cells=[f"{a} {b or '?'}" for a, b in zip(column.cells, hours, strict=True)])
+        # An empty time of day must not pass for midnight.
+        cells = [f"{date} {hour or '?'}" for date, hour in zip(column.cells, hours[0].cells, strict=True)]
+        return replace(column, cells=cells)
 
     def _timestamps(self, column: Column) -> list[datetime]:
         if self.options.time_format == "unix":
@@ -158,8 +166,8 @@ class Timeline:
         """The key time_zone, or a header such as "time (UTC)"."""
         if self.options.time_zone:
             return parse_zone(self.options.time_zone)
-        columns = slice(self.index, self.index + 1 + self.has_clock_column)
-        match = _UTC_IN_NAME.search(" ".join(self.header.names[columns] + self.header.units[columns]).upper())
+        labels = " ".join(f"{self.header.names[i]} {self.header.units[i]}" for i in self.indices)
+        match = _UTC_IN_NAME.search(labels.upper())
         return parse_zone(match[0]) if match else None
 
 

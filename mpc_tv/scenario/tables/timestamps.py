@@ -60,7 +60,7 @@ def _timestamp(cell: str, day_first: bool) -> datetime:
             return datetime.fromisoformat(cell)
         except ValueError:
             pass  # 24:00, AM and PM, or a zone's name
-    if (match := match_stamp(cell)) is None:
+    if (match := match_stamp(cell.partition(" - ")[0])) is None:  # a period counts by its start
         raise ValueError(cell)
     first, _, middle, last, hour, minute, second, half, offset = match.groups()
     if int(hour or 0) > 24:

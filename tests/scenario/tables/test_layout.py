@@ -92,6 +92,10 @@ def test_every_form_gives_the_clean_result(dressing):
         "```csv\nt,T_out\n0,1\n1,2\n```",
         "time,T_out\n2026-01-13 00:00:00,1\n2026-01-13 01:00:00,2",
         "time,T_out\n13 Jan 2026 00:00,1\n13 Jan 2026 01:00,2",
+        "Time;Day;Date;T_out\n00:00;Tue;13.01.2026;1\n01:00;Tue;13.01.2026;2",
+        "MTU,T_out\n13.01.2026 00:00 - 13.01.2026 01:00,1\n13.01.2026 01:00 - 13.01.2026 02:00,2",
+        "index,minutes,T_out\n5,0,1\n6,60,2",
+        "t,T_out\n0,1\n1,2\nExported,2026-01-14",
         "t,T_out\n0,1\n1,2\nMean,1.5\n",
     ],
 )

@@ -42,6 +42,17 @@ def test_one_instant_in_many_spellings(cell):
     assert times([cell]) == [13.5]
 
 
+def test_a_time_of_day_takes_its_date_from_any_column():
+    assert series("Time;T_out;Date\n06:00;1;15.01.2026") == ([54], [1])
+
+
+def test_any_other_form_by_its_pattern():
+    text = "time,T_out\n13.01.2026 00.30,1\n13.01.2026 01.30,2"
+    with pytest.raises(TableError, match=r"line 2: .*set time_format"):
+        series(text)
+    assert series(text, time_format="%d.%m.%Y %H.%M") == ([0.5, 1.5], [1, 2])
+
+
 def test_midnight():
     assert times(["2026-01-13", "2026-01-13 24:00", "1/15/2026 12:00 AM"]) == [0, 24, 48]
 
