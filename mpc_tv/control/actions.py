@@ -52,8 +52,8 @@ def make_legal(
     wish: Wish, scenario: Scenario, planner: Planner, history: History, grid: Floats, parameters: Floats
 ) -> Action:
     """Every move passes through here, whoever proposed it."""
-    limits, gave_way = relax(scenario.rules, history, grid, final=grid[-1] == scenario.controller.until)
-    modes, _ = follow(limits, wish.modes)
+    limits, _ = relax(scenario.rules, history, grid, final=grid[-1] == scenario.controller.until)
+    modes, gave_way = follow(limits, wish.modes)
     mode = int(modes[0])
     inputs = planner.clip(mode, wish.inputs, parameters) if len(wish.inputs) else wish.inputs
     return Action(mode, inputs, gave_way)

@@ -24,7 +24,7 @@ KIND = "mpc_tv checkpoint"
 def write(path: Path, memory: Memory, scenario: Scenario, extra: Any) -> None:
     try:
         content = {"plant": _identity(scenario), **_to_dict(memory, scenario), "extra": extra}
-        content = json.loads(json.dumps(content))  # as it will be read, with every key a text
+        content = json.loads(json.dumps(content, default=_plain))  # as it will be read: every key a text
         document = {"kind": KIND, "format": FORMAT, "sha256": _checksum(content), "content": content}
         write_atomically(path, json.dumps(document, separators=(",", ":")).encode() + b"\n")
     except OSError as error:
@@ -62,6 +62,12 @@ def _open(path: Path) -> dict[str, Any]:
     return document["content"]
 
 
+def _plain(value: object) -> Any:
+    if not isinstance(value, np.generic | np.ndarray):
+        raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+    return value.tolist()
+
+
 def _checksum(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
@@ -80,42 +86,46 @@ def _identity(scenario: Scenario) -> dict[str, Any]:
 
 def _to_dict(memory: Memory, scenario: Scenario) -> dict[str, Any]:
     decision = memory.decision
+    plans = [plan for plan in dict.fromkeys([memory.plan, decision and decision.plan]) if plan]  # mostly one
     return {
         "timeline": memory.timeline.to_dict(scenario.plant.modes),
         "parameters": dict(memory.parameters),
         "forecasts": {name: forecast.to_dict() for name, forecast in memory.forecasts.items()},
         "estimator": memory.estimator,
-        "plan": memory.plan and memory.plan.to_dict(),
+        "plans": [plan.to_dict() for plan in plans],
+        "plan": memory.plan and plans.index(memory.plan),
         "failures": memory.failures,
-        "decision": decision and {**vars(decision), "plan": decision.plan is memory.plan},
+        "decision": decision and {**vars(decision), "plan": decision.plan and plans.index(decision.plan)},
     }
 
 
 def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
     plant = scenario.plant
-    plan = content["plan"] and Plan.from_dict(content["plan"])
-    names = (plant.modes, plant.states, plant.inputs)
-    if plan is not None and (plan.mode_names, plan.state_names, plan.input_names) != names:
-        plan = None  # its columns are in another order; the next step makes a new one
-    decision = content["decision"] and _decision(content["decision"], plan, scenario)
+    # A plan whose columns are in another order is dropped; the next step makes a new one.
+    plans = {
+        index: plan
+        for index, plan in enumerate(map(Plan.from_dict, content["plans"]))
+        if (plan.mode_names, plan.state_names, plan.input_names) == (plant.modes, plant.states, plant.inputs)
+    }
+    decision = content["decision"] and _decision(content["decision"], plans, scenario)
     return Memory(
         timeline=Timeline.from_dict(content["timeline"], plant.modes),
         parameters={k: float(v) for k, v in content["parameters"].items() if k in plant.parameters},
         forecasts={k: Forecast.from_dict(v) for k, v in content["forecasts"].items() if k in plant.signals},
         estimator=content["estimator"],
-        plan=plan,
+        plan=plans.get(content["plan"]),
         failures=int(content["failures"]),
         inputs=decision and np.array(list(decision.inputs.values()), dtype=float),
         decision=decision,
     )
 
 
-def _decision(data: dict[str, Any], plan: Plan | None, scenario: Scenario) -> Decision:
+def _decision(data: dict[str, Any], plans: dict[int, Plan], scenario: Scenario) -> Decision:
     defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
     revived = {
         "inputs": {name: data["inputs"].get(name, default) for name, default in defaults},
         "status": Status(data["status"]),
         "gave_way": tuple(data["gave_way"]),
-        "plan": plan if data["plan"] else None,
+        "plan": plans.get(data["plan"]),
     }
     return Decision(**(data | revived))

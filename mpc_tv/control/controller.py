@@ -43,7 +43,7 @@ class Controller:
         self._memory = Memory(Timeline(History(scenario.plant.initial_mode)), {}, {}, engine.first_memory)
         engine.warm_up()
         # A step without readings, never committed, loads what the rules and the fallback need.
-        Step(engine, None, self._memory, 0.0, started).take(*read(None, self._sensors), None)
+        Step(engine, None, self._memory, 0.0, started).take(*read(None, self._sensors), None, {})
         limited = scenario.controller.time_limit is not None
         self._worker = Worker(engine, time.monotonic() - started) if limited else None
 
@@ -53,11 +53,13 @@ class Controller:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """A copy of the values in use."""
-        plant = self._scenario.plant
+        """A copy of the values in use: the scenario's, those set since, and those estimated."""
+        plant, memory = self._scenario.plant, self._memory
+        written = dict(zip(plant.parameters, plant.parameter_values.tolist(), strict=True))
         return {
-            **dict(zip(plant.parameters, plant.parameter_values.tolist(), strict=True)),
-            **self._memory.parameters,
+            **written,
+            **memory.parameters,
+            **(memory.estimator["parameters"] if memory.estimator else {}),
         }
 
     @property
@@ -96,9 +98,8 @@ class Controller:
             if last is not None and same_time(now, last.t, scenario.controller.step):
                 decision = _repeat(last, started)
             else:
-                memory = Step(self._engine, self._worker, memory, now, started, faults).take(
-                    values, unread, ran
-                )
+                step = Step(self._engine, self._worker, memory, now, started, faults)
+                memory = step.take(values, unread, ran, self._memory.forecasts)
                 assert memory.decision is not None
                 decision = memory.decision
                 _log(decision, last)
@@ -112,6 +113,11 @@ class Controller:
             if faults:
                 raise ArgumentError(faults[0].message)
             self._memory = memory
+
+    def shift_clock(self, delta: float, doubt: float) -> None:
+        """For this package's bridges, which see for themselves that the clock was set by `delta`."""
+        with self._lock:
+            self._memory = self._memory.shifted(delta, doubt)
 
     def save(self, path: str | os.PathLike[str], *, extra: Any = None) -> None:
         """Write a checkpoint, atomically. `extra` is the caller's own, anything that JSON can hold."""

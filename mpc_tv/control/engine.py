@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.forecasts import Forecasts, lay_over
+from mpc_tv.control.stop_signals import Postponed
 from mpc_tv.errors import Error
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
@@ -37,6 +38,7 @@ class Measurement(NamedTuple):
     inputs: Floats | None
     parameters: Floats
     forecasts: Forecasts
+    earlier: Forecasts  # those that held since the last measurement
     memory: dict[str, Any]  # the estimator's
 
 
@@ -58,12 +60,13 @@ class Engine:
     def answer(self, method: str, argument: Any) -> Any:
         """Call a method; whatever goes wrong in it is a PlanningFailure."""
         try:
-            return getattr(self, method)(argument)
+            with Postponed():
+                return getattr(self, method)(argument)
         except PlanningFailure:
             raise
         except Exception as error:
             logger.debug("%s failed", method, exc_info=True)
-            raise PlanningFailure("solver_failed", f"{type(error).__name__}: {error}") from None
+            raise PlanningFailure("solver_failed", f"{type(error).__name__}: {' '.join(str(error).split())}") from None
 
     def plan(self, question: Question) -> Plan:
         return self.planner.plan(self._request(question))
@@ -73,11 +76,12 @@ class Engine:
 
     def estimate(self, measurement: Measurement) -> tuple[Floats | None, dict[str, Any]]:
         """The state, and the estimator's memory for the next measurement."""
-        t, values, mode, inputs, parameters, forecasts, memory = measurement
+        t, values, mode, inputs, parameters, forecasts, earlier, memory = measurement
         if memory is not self._memory:
             self._recall(memory)
         self._memory = None  # unknown until the update has gone through
-        state = self._estimator.update(t, values, mode, inputs, parameters, self.signals(forecasts))
+        before, signals = self.signals(earlier), self.signals(forecasts)
+        state = self._estimator.update(t, values, mode, inputs, parameters, signals, before)
         self._memory = memory = self._estimator.to_dict()
         return state, memory
 
@@ -103,7 +107,7 @@ class Engine:
             self.answer("plan", question._replace(previous=plan, inputs=plan.inputs[0]))
         if self.first_memory is not None:
             values, inputs = np.full(len(plant.measurements), np.nan), self.scenario.controller.safe_inputs
-            first = Measurement(0.0, values, None, None, plant.parameter_values, {}, self.first_memory)
+            first = Measurement(0.0, values, None, None, plant.parameter_values, {}, {}, self.first_memory)
             with contextlib.suppress(PlanningFailure):
                 _, memory = self.answer("estimate", first)
                 self.answer("estimate", first._replace(t=step, mode=0, inputs=inputs, memory=memory))

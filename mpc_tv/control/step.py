@@ -1,19 +1,21 @@
 """One step: from the controller's memory and a call's arguments to the next memory."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.actions import Action, Wish, fall_back, hold, make_legal, planned
 from mpc_tv.control.decision import Decision, Fault, Status, summarize
 from mpc_tv.control.engine import Engine, Measurement, Question
-from mpc_tv.control.forecasts import shortfalls
+from mpc_tv.control.forecasts import Forecasts, shortfalls
 from mpc_tv.control.memory import Memory
 from mpc_tv.control.readings import outside_domain
 from mpc_tv.control.solving import Solving
 from mpc_tv.control.timeline import Call
 from mpc_tv.control.worker import Worker
+from mpc_tv.model.plant import Plant
 from mpc_tv.planning import Plan
 
 WARM_TRIES = 2  # after so many failures in a row, the warm start is a suspect
@@ -35,16 +37,13 @@ class Step:
         self._grid = engine.planner.grid(call.now)
         self._solving = Solving(engine, worker, started)
         self._faults = [*faults, *call.faults]
-        self._parameters = scenario.plant.parameter_values
-        if memory.parameters:
-            self._parameters = self._parameters.copy()
-            for name, value in memory.parameters.items():
-                self._parameters[scenario.plant.parameters.index(name)] = value
+        self._parameters = _lay_over(scenario.plant.parameter_values, memory.parameters, scenario.plant)
         self._plan, self._failures, self._estimator = memory.plan, memory.failures, memory.estimator
         if call.shift and self._plan is not None:
             self._plan = replace(self._plan, t=self._plan.t + call.shift)
 
-    def take(self, readings: Floats, unread: list[Fault], applied: int | dict[float, int] | None) -> Memory:
+    def take(self, readings: Floats, unread: list[Fault], applied: int | dict[float, int] | None, earlier: Forecasts) -> Memory:
+        """`earlier` are the forecasts that held until this call."""
         call, memory, scenario = self._call, self._memory, self._scenario
         if applied is not None:
             call.correct(applied)
@@ -52,7 +51,8 @@ class Step:
         if call.holding:
             state, wish = None, self._hold()
         else:
-            state, seen = self._observe(readings, unread)
+            direct = memory.estimator is None
+            state, seen = self._read(readings, unread) if direct else self._estimate(readings, earlier)
             wish = self._wish(state, seen)
         action = make_legal(wish, scenario, self._engine.planner, call.history, self._grid, self._parameters)
         self._judge(wish, action)
@@ -61,20 +61,25 @@ class Step:
         kept = (self._estimator, self._plan, self._failures, action.inputs, decision)
         return Memory(timeline, memory.parameters, memory.forecasts, *kept)
 
-    def _observe(self, readings: Floats, unread: list[Fault]) -> tuple[Floats | None, bool]:
+    def _read(self, readings: Floats, unread: list[Fault]) -> tuple[Floats | None, bool]:
+        outside = outside_domain(readings, self._scenario.plant)
+        self._faults += outside
+        return (None, False) if unread or outside else (readings, True)
+
+    def _estimate(self, readings: Floats, earlier: Forecasts) -> tuple[Floats | None, bool]:
         """The state, if there is one, and whether any sensor stands behind it."""
-        if self._estimator is None:
-            outside = outside_domain(readings, self._scenario.plant)
-            self._faults += outside
-            return (None, False) if unread or outside else (readings, True)
-        memory = self._memory
+        memory, plant = self._memory, self._scenario.plant
+        assert memory.estimator is not None
         mode = None if memory.inputs is None else self._call.history.mode
-        state, self._estimator = self._solving.estimate(
-            Measurement(
-                self._t, readings, mode, memory.inputs, self._parameters, memory.forecasts, self._estimator
-            )
-        )
-        return state, len(unread) < len(readings)
+        since = (mode, memory.inputs, self._parameters, memory.forecasts, earlier)
+        state, self._estimator = self._solving.estimate(Measurement(self._t, readings, *since, memory.estimator))
+        if state is None:
+            return None, False
+        self._parameters = _lay_over(self._parameters, self._estimator["parameters"], plant)
+        values = dict(zip(plant.measurements, readings.tolist(), strict=True))
+        for name in self._estimator["rejected"]:
+            self._faults.append(Fault(Status.BAD_READING, f"{name} reads {values.pop(name):g}, which is implausible"))
+        return state, any(map(math.isfinite, values.values()))
 
     def _wish(self, state: Floats | None, seen: bool) -> Wish:
         if state is not None and seen and (plan := self._solve(state)) is not None:
@@ -137,3 +142,10 @@ class Step:
             plan=wish.plan,
             seconds=time.monotonic() - self._started,
         )
+
+
+def _lay_over(parameters: Floats, values: Mapping[str, float], plant: Plant) -> Floats:
+    if values:
+        parameters = parameters.copy()
+        parameters[[plant.parameters.index(name) for name in values]] = list(values.values())
+    return parameters

@@ -13,14 +13,17 @@ PATIENCE = 3  # calls to hold for a clock that stepped back and then runs uneven
 
 
 class Timeline(NamedTuple):
-    """Never changed in place, its history included, so that an interrupted step leaves no trace."""
+    """A step works on a copy of the history, so that an interrupted one leaves no trace."""
 
     history: History
     t: float | None = None  # of the last decision in the history
     before: int | None = None  # the mode that ran up to that decision
-    behind: float | None = None  # what the clock read at the last call, if that was earlier than t
-    held: int = 0  # calls since t at which it was
+    behind: float | None = None  # what the clock read at the last call, if that was not after t
+    held: int = 0  # calls since t at which it was not
     owed: float = 0.0  # the most that the clock may yet jump forward, undoing its steps back
+    leap: tuple[float, float] | None = (
+        None  # the last span without calls, which may have been a clock's error
+    )
 
     def to_dict(self, modes: Sequence[str]) -> dict[str, Any]:
         before = None if self.before is None else modes[self.before]
@@ -28,10 +31,12 @@ class Timeline(NamedTuple):
 
     @classmethod
     def from_dict(cls, data: dict[str, Any], modes: Sequence[str]) -> "Timeline":
-        t, behind = (None if data[key] is None else float(data[key]) for key in ("t", "behind"))
-        before = None if data["before"] is None else modes.index(data["before"])
-        history = History.from_dict(data["history"], modes)
-        return cls(history, t, before, behind, int(data["held"]), float(data["owed"]))
+        revived = {
+            "history": History.from_dict(data["history"], modes),
+            "before": None if data["before"] is None else modes.index(data["before"]),
+            "leap": data["leap"] and tuple(data["leap"]),
+        }
+        return cls(**(data | revived))
 
 
 def same_time(a: float, b: float, step: float) -> bool:
@@ -47,22 +52,27 @@ class Call:
         self.shift = 0.0  # by how much the history was moved
         self.holding = False  # the clock cannot be trusted, so nothing can be planned
         self.faults: list[Fault] = []
-        self._timeline, self._t, self._step, self._owed = timeline, t, step, timeline.owed
-        self._since = timeline.t  # the last decision, on the history's clock
-        self._corrected = False
-        if timeline.t is not None:
-            self._arrive(timeline.t)
+        self._timeline, self._t, self._step = timeline, t, step
+        self._owed, self._leap, self._corrected = timeline.owed, timeline.leap, False
+        # The time up to which the history is known. A bridge may have amended it after the last decision.
+        self._since = max(
+            (time for time in (timeline.t, self.history.t) if time is not None), default=-math.inf
+        )
+        last = timeline.t
+        if t < self._since or (last is not None and same_time(t, last, step)):
+            self._fall_behind()
+        elif last is not None:
+            self._go_on(last)
 
     def correct(self, applied: int | dict[float, int]) -> None:
         """Make the history follow what really ran since the last call."""
         if isinstance(applied, int):
             self._correct_mode(applied)
-        elif self.holding or self.shift:  # the times are on a clock that is not the history's
+        elif self.holding or self.shift:  # the times may be on either clock
             self._correct_mode(next(reversed(applied.values())))
         else:
-            earliest = -math.inf if self._since is None else self._since
             for t, mode in applied.items():
-                self.history.record(min(max(t, earliest), self._just_now()), mode)
+                self.history.record(min(max(t, self._since), self._just_now()), mode)
 
     def decide(self, mode: int, rules: RuleSet) -> Timeline:
         before = self.history.mode
@@ -70,45 +80,53 @@ class Call:
             return self._timeline._replace(before=mode, behind=self._t, held=self._timeline.held + 1)
         self.history.record(self.now, mode)
         self.history.prune(rules, self.now)
-        return Timeline(self.history, self.now, before, self._t if self.holding else None, 0, self._owed)
+        behind = self._t if self.holding else None
+        return Timeline(self.history, self.now, before, behind, 0, self._owed, self._leap)
 
-    def _arrive(self, last: float) -> None:
-        t, step, (_, _, _, behind, held, _) = self._t, self._step, self._timeline
-        at_last = same_time(t, last, step)
-        if t > last and not at_last:
-            self._go_on(last, held)
-        elif (
-            behind is not None
-            and t > behind
-            and not at_last
-            and (t < behind + 1.5 * step or held >= PATIENCE)
-        ):
-            # The clock runs on from where it was set to. Only the time that it has shown has surely passed.
-            self._move(t - min(t - behind, step) - last, doubt=held * step)
-            self._owed += held * step - self.shift
-        else:
-            self.holding, self.now = True, last + (held + 1) * step
-            self.faults.append(Fault(Status.CLOCK_STEPPED_BACK, f"t = {t:g} is not after t = {last:g}"))
-
-    def _go_on(self, last: float, held: int) -> None:
-        gap, step = self._t - last, self._step
+    def _go_on(self, last: float) -> None:
+        gap, step, held = self._t - last, self._step, self._timeline.held
         excess = gap - (held + 1) * step
         if excess > JITTER * step:
             status = Status.SKIPPED_CALL if excess >= (1 - JITTER) * step else Status.LATE_CALL
             self.faults.append(Fault(status, f"{gap / step:.3g} steps since the last call"))
-        if self._owed and excess > step / 2:
-            # This may be the clock coming back rather than time passing, so it frees no budget.
-            returned = excess >= self._owed - (1 + JITTER) * step
-            jump = min(self._owed, excess)
-            self._move(jump, doubt=min(jump, step) if returned else jump)
-            self._owed = self._owed - jump if returned else self._owed
+            self._leap = (max(self._t - excess, math.nextafter(self._since, math.inf)), self._t)
+            if self._owed:
+                self._distrust(excess)
         elif held and excess < -JITTER * step:
             # The calls in between may each have taken a step that the clock does not show.
             self._move(0.0, doubt=-excess)
             self._owed -= excess
 
+    def _distrust(self, excess: float) -> None:
+        """The clock may be coming forward again rather than time passing, so this frees no budget."""
+        returned = -(1 + JITTER) <= (excess - self._owed) / self._step <= JITTER
+        jump = min(self._owed, excess, self._t - self._since - MOMENT * self._step)
+        self._move(max(jump, 0.0), doubt=min(jump, self._step) if returned else jump)
+        self._leap, self._owed = None, 0.0 if returned else self._owed
+
+    def _fall_behind(self) -> None:
+        t, step, last = self._t, self._step, self._since
+        behind, held = self._timeline.behind, self._timeline.held
+        runs_on = behind is not None and t > behind and (t < behind + 1.5 * step or held >= PATIENCE)
+        if behind is None or not runs_on or same_time(t, last, step):
+            self.holding, self.now = True, last + (held + 1) * step
+            self.faults.append(Fault(Status.CLOCK_STEPPED_BACK, f"t = {t:g} is not after t = {last:g}"))
+            return
+        shown = min(t - behind, step)  # only the time that the clock has shown has surely passed
+        delta, doubt = t - shown - last, (held + 1) * step - shown
+        self._close_leap(-delta)
+        self._move(delta, doubt)
+        self._owed += doubt - delta
+
+    def _close_leap(self, back: float) -> None:
+        """A step back may undo a jump forward. What came before that jump is then as recent as it was."""
+        if self._leap is not None and self._t < self._leap[1]:
+            start, end = self._leap
+            gap = min(max(back, 0.0), end - start)
+            self.history.times = [t + gap if t < start else t for t in self.history.times]
+        self._leap = None
+
     def _move(self, delta: float, doubt: float) -> None:
-        assert self._since is not None
         self.history.shift(delta, doubt)
         self.shift, self._since = delta, self._since + delta
 
@@ -116,7 +134,7 @@ class Call:
         if mode == self.history.mode:
             return
         self._corrected = True
-        if self._since is None:
+        if self.history.t is None:
             self.history = History(mode)
         elif self._timeline.before in (None, mode):  # the last command was not obeyed
             self.history.record(self._since, mode)
@@ -127,5 +145,4 @@ class Call:
             self.history.shift(0.0, self._just_now() - self._since)
 
     def _just_now(self) -> float:
-        gap = math.inf if self._since is None else self.now - self._since
-        return self.now - min(MOMENT * self._step, gap / 2)
+        return self.now - min(MOMENT * self._step, (self.now - self._since) / 2)
