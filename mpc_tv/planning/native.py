@@ -1,0 +1,77 @@
+"""CasADi functions called from Numba by address: compiled ones directly, others through CasADi's C API."""
+
+import ctypes
+import hashlib
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+_registered: dict[str, int] = {}
+_registering = threading.Lock()
+
+
+def entry_point(function: ca.Function, library: Path | None) -> tuple[int, int]:
+    """The address to call, and the function's number in the interpreter: -1 for compiled code."""
+    if library is not None:
+        return address_of(getattr(ctypes.CDLL(str(library)), function.name())), -1
+    suffix = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
+    casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{suffix}")))
+    return address_of(casadi.casadi_c_eval_id), _register(casadi, function)
+
+
+def address_of(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _register(casadi: ctypes.CDLL, function: ca.Function) -> int:
+    """CasADi keeps these until the process ends, so each is given to it only once."""
+    key = hashlib.sha256(function.serialize().encode()).hexdigest()
+    with _registering:
+        if key not in _registered:
+            with tempfile.TemporaryDirectory(prefix="mpc_tv-") as folder:
+                path = str(Path(folder, "function.casadi"))
+                function.save(path)
+                if casadi.casadi_c_push_file(path.encode()):
+                    raise OSError(f"CasADi could not read {path} back")
+            _registered[key] = casadi.casadi_c_n_loaded() - 1
+        return _registered[key]
+
+
+def _call(builder: Any, address: Any, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), arguments)
+
+
+@intrinsic
+def evaluate(typing: Any, address: Any, number: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
+    """Calls an entry point; arg, res, iw and w are the addresses of CasADi's four work arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, number, *work = values
+        c_int = ir.IntType(32)
+        arguments = [*(builder.inttoptr(value, ir.IntType(8).as_pointer()) for value in work), c_int(0)]
+        with builder.if_else(builder.icmp_signed("<", number, number.type(0))) as (compiled, interpreted):
+            with compiled:
+                _call(builder, address, c_int, arguments)
+            with interpreted:
+                _call(builder, address, c_int, [builder.trunc(number, c_int), *arguments])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 6), generate
+
+
+@intrinsic
+def read_clock(typing: Any, address: Any) -> Any:
+    """Calls a C function that takes nothing and returns a double."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, values[0], ir.DoubleType(), [])
+
+    return types.float64(types.int64), generate

@@ -1,0 +1,190 @@
+"""The relaxed problem over the horizon: built once, then filled with numbers and solved at every step."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.planning.plan import PlanningFailure
+from mpc_tv.planning.scaling import VIOLATION_TOLERANCE, Scales
+from mpc_tv.planning.solvers import Arrays, Effort, Solver
+from mpc_tv.planning.stage import HUGE, Stage
+from mpc_tv.planning.transcription import Transcription
+
+# Scaled violation that one unit of scaled cost buys. The second is tried before a problem is called infeasible.
+ELASTICITIES = (1e-4, 1e-8)
+
+
+class Point(NamedTuple):
+    """A guess or a solution, in the plant's own units."""
+
+    alpha: Floats  # (N, modes)
+    inputs: Floats  # (N, inputs)
+    states: Floats  # (N + 1, states)
+    cost: float = np.nan
+
+
+class Task(NamedTuple):
+    data: Floats  # (N, interval data); N may be less than the horizon's
+    state: Floats
+    parameters: Floats
+    earlier_inputs: Floats
+    earlier_mode: int  # -1: none
+    available: Bools  # (N, modes)
+    allowance: Ints | None  # N, for the limit on α's total variation
+    cost_scale: float
+
+
+class Relaxation:
+    def __init__(self, stage: Stage, functions: Mapping[str, ca.Function], n: int, scales: Scales) -> None:
+        self._stage, self._n, self._scales = stage, n, scales
+        self._problem = Transcription(stage, functions, n)
+        variables, rows = self._problem.x.numel(), self._problem.g.numel()
+        self._arrays = arrays = Arrays(
+            x0=np.zeros(variables),
+            p=np.zeros(self._problem.p.numel()),
+            lbx=np.full(variables, -np.inf),
+            ubx=np.full(variables, np.inf),
+            lbg=np.tile(np.where(np.arange(stage.row_count) < stage.equalities, 0, -np.inf), n),
+            ubg=np.zeros(rows),
+            x=np.zeros(variables),
+            f=np.zeros(1),
+        )
+        self._local = arrays.p[: n * stage.local.size].reshape(n, -1)
+        self._shared = arrays.p[n * stage.local.size :]
+        self._shared[stage.shared["state_scale"]] = scales.states
+        self._shared[stage.shared["stiffness"]] = scales.stiffness
+        self._shared[stage.shared["hard_scale"]] = scales.hard
+        self._set_bounds()
+        self._rows = np.zeros((n, stage.row_count))
+        self._buffer, self._evaluate_rows = ca.Function("g", [self._problem.x, self._problem.p], [self._problem.g]).buffer()
+        self._buffer.set_arg(0, memoryview(arrays.x0))
+        self._buffer.set_arg(1, memoryview(arrays.p))
+        self._buffer.set_res(0, memoryview(self._rows.reshape(-1)))
+
+    def solver(self, name: str, effort: Effort) -> Solver:
+        return Solver(name, self._problem, self._arrays, effort)
+
+    def solve(self, task: Task, attempts: Iterator[tuple[Solver, Point]]) -> Point:
+        """The first solution that one of the attempts finds."""
+        self._pose(task)
+        failures = []
+        for solver, guess in attempts:
+            for elasticity in ELASTICITIES:
+                self._shared[self._stage.shared["elasticity"]] = elasticity
+                self._start_from(guess, task, solver.effort.push)
+                if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
+                    break
+                guess = self._solution(task)
+                slacks = self._by_stage(self._arrays.x)[:, self._stage.variables["hard"]] * elasticity
+                if not slacks.size or slacks.max() <= VIOLATION_TOLERANCE:
+                    return guess
+                broken = self._stage.hard[int(slacks.max(axis=0).argmax())].constraint.text
+            else:
+                raise PlanningFailure("infeasible", f"no plan keeps {broken}")
+            if solver.found_infeasible:
+                raise PlanningFailure("infeasible", "no plan keeps the constraints and the states' limits")
+            failures.append(solver.describe())
+        raise PlanningFailure("solver_failed", "; ".join(failures))
+
+    def _by_stage(self, vector: Floats) -> Floats:
+        return vector[: -self._stage.carried].reshape(self._n, -1)
+
+    def _by_node(self, vector: Floats) -> Floats:
+        """A view of the carried variables at all N + 1 nodes."""
+        strides = (self._stage.variables.size * vector.itemsize, vector.itemsize)
+        return np.ndarray((self._n + 1, self._stage.carried), float, vector, strides=strides)
+
+    def _set_bounds(self) -> None:
+        stage, plant = self._stage, self._stage.interval.plant
+        part = stage.variables
+        for bounds, states, inputs, weight in (
+            (self._arrays.lbx, plant.state_min, plant.input_min, 0),
+            (self._arrays.ubx, plant.state_max, plant.input_max, 1),
+        ):
+            self._by_node(bounds)[:, part["x"]] = states / self._scales.states
+            self._by_stage(bounds)[:, part["u"]] = inputs / stage.input_scale
+            # With more modes one row bounds the weights' sum.
+            if weight == 0 or len(plant.modes) == 2:
+                self._by_stage(bounds)[:, part["alpha"]] = weight
+        self._by_stage(self._arrays.lbx)[:, part["hard"]] = 0
+
+    def _pose(self, task: Task) -> None:
+        stage, local, n = self._stage, self._local, len(task.data)
+        part, interval = stage.variables, stage.interval.layout
+        local[:n, stage.local["interval"]] = task.data
+        local[:n, stage.local["available"]] = task.available
+        local[:n, stage.local["stand_in"]] = task.available / task.available.sum(axis=1, keepdims=True)
+        local[:, stage.local["counted"]] = 1
+        local[0, stage.local["counted"]] = task.earlier_mode >= 0
+        if n < self._n:  # a horizon that ends early is padded with intervals of no length
+            local[n:] = local[n - 1]
+            for key in ("dt", "first", "last", "follows"):
+                local[n:, interval[key]] = 0
+            local[n:, stage.local["counted"]] = 0
+        self._shared[stage.shared["parameters"]] = task.parameters
+        self._shared[stage.shared["cost_scale"]] = task.cost_scale
+
+        first = self._arrays.lbx[: stage.carried]
+        first[:] = 0
+        first[part["x"]] = task.state / self._scales.states
+        if stage.penalised:
+            first[part["earlier_inputs"]] = (task.earlier_inputs / stage.input_scale)[stage.penalised]
+        if stage.limits_variation:
+            first[part["earlier_alpha"]][task.earlier_mode] = 1
+            allowance = np.full(n, self._n + 1) if task.allowance is None else task.allowance
+            # The margin leaves an interior where the allowance is 0, or is used up by what the rules force.
+            self._by_node(self._arrays.ubx)[1:, part["variation"].start] = self._pad(allowance) + 1e-4
+        self._arrays.ubx[: stage.carried] = first
+
+    def _pad(self, rows: Floats, more: int = 0) -> Floats:
+        size = self._n + more
+        return rows if len(rows) == size else rows[np.minimum(np.arange(size), len(rows) - 1)]
+
+    def _start_from(self, guess: Point, task: Task, push: float) -> None:
+        stage, arrays = self._stage, self._arrays
+        part, stages, nodes = stage.variables, self._by_stage(arrays.x0), self._by_node(arrays.x0)
+        modes = guess.alpha.shape[1]
+        alpha = self._pad(guess.alpha) * (1 - modes * push) + push
+        states = self._pad(guess.states, 1) / self._scales.states
+        arrays.x0[:] = 0
+        nodes[:, part["x"]] = states
+        stages[:, part["alpha"]] = alpha[:, 1:]
+        if len(stage.input_scale):
+            low, high = self._by_stage(arrays.lbx)[0, part["u"]], self._by_stage(arrays.ubx)[0, part["u"]]
+            margin = push * np.minimum(high - low, 1)
+            stages[:, part["u"]] = np.clip(self._pad(guess.inputs) / stage.input_scale, low + margin, high - margin)
+            nodes[1:, part["earlier_inputs"]] = stages[:, part["u"]][:, stage.penalised]
+        nodes[0] = arrays.lbx[: stage.carried]
+        if stage.interval.integrator.points:
+            fractions = stage.interval.integrator.nodes[1:, None]
+            inner = states[:-1, None] + fractions * np.diff(states, axis=0)[:, None]
+            stages[:, part["inner"]] = inner.reshape(self._n, -1)
+        if stage.limits_variation:
+            nodes[1:, part["earlier_alpha"]] = alpha
+            stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
+            nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
+        if stage.soft or stage.hard:
+            self._take_up_slack(push)
+
+    def _take_up_slack(self, push: float) -> None:
+        """Starts each slack at the guess's violation."""
+        stage, stages = self._stage, self._by_stage(self._arrays.x0)
+        self._evaluate_rows()
+        rows = self._rows[:, stage.equalities : stage.equalities + stage.slack_rows[-1]]
+        excess = np.clip(np.maximum.reduceat(rows, stage.slack_rows[:-1], axis=1), 0, 1e6)
+        stages[:, stage.variables["soft"]] = excess[:, : len(stage.soft)]
+        stages[:, stage.variables["hard"]] = push
+
+    def _solution(self, task: Task) -> Point:
+        stage, n = self._stage, len(task.data)
+        part, stages = stage.variables, self._by_stage(self._arrays.x)
+        free = stages[:n, part["alpha"]]
+        kept = np.maximum(np.hstack([1 - free.sum(axis=1, keepdims=True), free]), 0) * task.available
+        alpha = kept + self._local[:n, stage.local["stand_in"]] * (1 - kept.sum(axis=1, keepdims=True))
+        inputs = stages[:n, part["u"]] * stage.input_scale
+        states = self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states
+        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) / task.cost_scale
+        return Point(np.maximum(alpha, 0), inputs, states, float(cost))
