@@ -49,7 +49,7 @@ class Clock:
         seconds = duration * SECONDS[self.unit]
         for unit in ("h", "min", "s"):
             count = seconds / SECONDS[unit]
-            if count >= 1 and math.isclose(2 * count, round(2 * count)):
+            if 1 <= count < 1e15 and math.isclose(2 * count, round(2 * count)):
                 return f"{count:g} {unit}"
         return f"{duration:g} {self.unit}"
 
