@@ -14,9 +14,11 @@ from mpc_tv.errors import ArgumentError
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
 
-__all__ = ["Connection", "Nodes", "Security", "endpoint_problem"]
+__all__ = ["WRITTEN", "Connection", "Nodes", "Security", "endpoint_problem"]
 
 Problem = tuple[tuple[str, ...], str]
+
+WRITTEN = ("mode", "inputs", "status", "heartbeat")  # by the controller; it reads the other nodes
 
 _NODE_ID = re.compile(
     r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}|b=[\w+/]+=*)"
@@ -130,7 +132,7 @@ def endpoint_problem(endpoint: str) -> str | None:
         return "an endpoint must hold no user name or password: use opcua.user and MPC_TV_OPCUA_PASSWORD"
     try:
         parts = urlsplit(endpoint)
-        valid = parts.scheme == "opc.tcp" and parts.hostname and parts.port
+        valid = parts.scheme == "opc.tcp" and parts.hostname and parts.port is not None
     except ValueError:
         valid = False
     return None if valid else "write the endpoint as opc.tcp://HOST:PORT"
@@ -145,7 +147,7 @@ def _node_problems(nodes: Nodes, plant: "Plant") -> Iterator[Problem]:
     for keys, node in nodes.entries():
         if not _NODE_ID.fullmatch(node):
             yield keys, f"{node!r} is not a node id: write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name"
-        elif keys[0] in ("mode", "inputs", "status", "heartbeat") and written.setdefault(node, keys) != keys:
+        elif keys[0] in WRITTEN and written.setdefault(node, keys) != keys:
             yield keys, f"{node} is written already, as {'.'.join(written[node])}"
 
 

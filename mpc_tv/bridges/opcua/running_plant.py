@@ -1,0 +1,127 @@
+"""The simulated plant against the wall clock: it runs whether or not anyone controls it."""
+
+import json
+import logging
+import math
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from mpc_tv.bridges.opcua.addresses import TIME, node_map
+from mpc_tv.bridges.opcua.clocks import rate_of
+from mpc_tv.bridges.opcua.csv_log import CsvLog
+from mpc_tv.errors import CheckpointError
+from mpc_tv.files import write_atomically
+from mpc_tv.scenario import Scenario
+from mpc_tv.simulation.plant import SimulatedPlant
+
+logger = logging.getLogger(__name__)
+
+FORMAT = 1
+KIND = "mpc_tv simulated plant"
+
+_BUSY = 0.5  # seconds of simulating at a stretch, after which plant time falls behind instead
+
+
+class RunningPlant:
+    def __init__(self, scenario: Scenario, speed: float, checkpoint: Path | None, log: Path | None) -> None:
+        self._scenario, self._checkpoint = scenario, checkpoint
+        self._step, self._rate = scenario.controller.step, rate_of(scenario, speed)
+        plant = scenario.plant
+        self.model = SimulatedPlant(scenario)
+        modes = (plant.initial_mode, scenario.controller.safe_mode, 0)
+        self.mode = next(mode for mode in modes if mode is not None)
+        self.inputs = np.array(scenario.controller.safe_inputs, dtype=float)
+        if scenario.clock.start and speed == 1 and TIME not in node_map(scenario):
+            self.model.t = scenario.clock.plant_time(datetime.now(UTC))  # as `connect` will reckon it
+        self.t = self.model.t  # ahead of the model's only within a step of a discrete plant
+        self._left = self._restore(checkpoint) if checkpoint and checkpoint.exists() else None
+        self._log = CsvLog(log, ["t", "event", "mode", *plant.states, *plant.inputs]) if log else None
+        self._origin = self._saved = -math.inf
+        self._behind = False
+
+    @property
+    def step_seconds(self) -> float:
+        return self._step / self._rate
+
+    def start(self) -> None:
+        """A resumed plant has gone on in its last mode while its server was away."""
+        away = 0.0 if self._left is None else max(time.time() - self._left, 0.0)
+        self._origin = time.monotonic() - away - self.t / self._rate
+        self._note("start" if self._left is None else "resume")
+        self._save()
+        self.catch_up()
+
+    def stop(self) -> None:
+        self.catch_up()
+        self._save()
+        self._note("stop")
+
+    def catch_up(self) -> None:
+        started = time.monotonic()
+        target = max((started - self._origin) * self._rate, self.t)
+        while (dt := min(target - self.model.t, self._step)) > 1e-9 * self._step:
+            if self._scenario.plant.discrete and dt < self._step:
+                break
+            self.model.advance(self.mode, self.inputs, dt)
+            if time.monotonic() - started > _BUSY:
+                target = max(self.model.t, self.t)
+                self._fall_behind(target)
+        self.t = target
+        if self.t >= self._saved + self._step:
+            self._save()
+
+    def command(self, mode: int, inputs: list[float]) -> None:
+        self.catch_up()
+        event = "write" if mode == self.mode else "switch"
+        changed = mode != self.mode or inputs != self.inputs.tolist()
+        self.mode, self.inputs = mode, np.array(inputs, dtype=float)
+        if changed:
+            self._save()  # first: should the row be lost to a kill, the row of the resume shows the switch
+        self._note(event)
+
+    def _fall_behind(self, t: float) -> None:
+        self._origin = time.monotonic() - t / self._rate
+        if not self._behind:
+            logger.warning("t = %g: the simulation cannot keep up, so plant time falls behind", t)
+        self._behind = True
+
+    def _note(self, event: str) -> None:
+        if self._log is not None:
+            mode = self._scenario.plant.modes[self.mode]
+            self._log.append([self.t, event, mode, *self.model.state, *self.inputs])
+
+    def _save(self) -> None:
+        self._saved = self.t
+        if self._checkpoint is None:
+            return
+        plant = self._scenario.plant
+        content = {
+            "kind": KIND,
+            "format": FORMAT,
+            "name": self._scenario.name,
+            "wall": time.time() - (time.monotonic() - self._origin - self.t / self._rate),
+            "t": self.t,
+            "model_t": self.model.t,
+            "mode": plant.modes[self.mode],
+            "state": dict(zip(plant.states, self.model.state.tolist(), strict=True)),
+            "inputs": dict(zip(plant.inputs, self.inputs.tolist(), strict=True)),
+        }
+        write_atomically(self._checkpoint, json.dumps(content).encode())
+
+    def _restore(self, path: Path) -> float:
+        """Returns when, by the wall clock, the plant was in that state."""
+        plant = self._scenario.plant
+        try:
+            data = json.loads(path.read_bytes())
+            if (data["kind"], data["format"], data["name"]) != (KIND, FORMAT, self._scenario.name):
+                raise ValueError
+            self.t, self.model.t = float(data["t"]), float(data["model_t"])
+            self.mode = plant.modes.index(data["mode"])
+            self.model.state = np.array([data["state"][name] for name in plant.states], dtype=float)
+            self.inputs = np.array([data["inputs"][name] for name in plant.inputs], dtype=float)
+            return float(data["wall"])
+        except (ValueError, KeyError, TypeError):
+            raise CheckpointError(f"{path} is damaged, or not from `mpc-tv plant` on this scenario") from None

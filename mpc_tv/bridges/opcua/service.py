@@ -1,0 +1,58 @@
+"""`connect` as a whole: the lock, the link, the controller and the log."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from mpc_tv.bridges.opcua.addresses import TIME, node_map, sensor_group
+from mpc_tv.bridges.opcua.csv_log import CsvLog
+from mpc_tv.bridges.opcua.link import Link
+from mpc_tv.bridges.opcua.lock import exclusive
+from mpc_tv.bridges.opcua.loop import Loop, Tick
+from mpc_tv.bridges.opcua.margins import with_margins
+from mpc_tv.control import Controller
+from mpc_tv.scenario import Scenario
+
+logger = logging.getLogger(__name__)
+
+
+def control(
+    scenario: Scenario,
+    endpoint: str,
+    *,
+    checkpoint: Path,
+    log: Path,
+    stop: Callable[[], bool],
+    speed: float | None = None,
+    dry_run: bool = False,
+) -> Iterator[Tick]:
+    """Controls the plant at the endpoint until `stop` says so, and yields each step."""
+    nodes = node_map(scenario)
+    if speed is not None and TIME in nodes:
+        logger.info("plant time comes from the time node, so the server sets the speed")
+    read = [key[1] for key in nodes if key[0] in (sensor_group(scenario), "signals", "parameters")]
+    columns = ["t", "mode", "found_mode", *read, *scenario.plant.inputs]
+    with ExitStack() as stack:
+        if not dry_run:
+            stack.enter_context(exclusive(checkpoint))
+        link = stack.enter_context(Link(scenario, endpoint, read_only=dry_run))
+        table = CsvLog(log, [*columns, "status", "write", "step_seconds", "message"])
+        controller = stack.enter_context(Controller(with_margins(scenario)))
+        for tick in Loop(controller, link, checkpoint, speed=speed, dry_run=dry_run).ticks(stop):
+            table.append(_row(tick, scenario))
+            yield tick
+
+
+def _row(tick: Tick, scenario: Scenario) -> list[object]:
+    snapshot, decision, write = tick
+    found = None if snapshot.running is None else scenario.plant.modes[snapshot.running]
+    signals = [value[0] if isinstance(value, list) else value for value in snapshot.signals.values()]
+    numbers = [
+        *snapshot.readings.values(),
+        *signals,
+        *snapshot.parameters.values(),
+        *decision.inputs.values(),
+    ]
+    outcome = [decision.status.value, write, round(decision.seconds, 6), decision.message]
+    return [decision.t, decision.mode, found, *numbers, *outcome]

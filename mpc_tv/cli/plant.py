@@ -1,0 +1,43 @@
+"""Serve the simulated plant over OPC UA."""
+
+import argparse
+import math
+from contextlib import nullcontext
+from pathlib import Path
+
+from mpc_tv.cli import options, serving
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    add = parser.add_argument
+    add("--endpoint", metavar="URL", help="where to listen; default: 127.0.0.1, on opcua.endpoint's port")
+    add("--speed", type=serving.speed, default=1.0, metavar="X", help="times real time; default: 1")
+    add("--checkpoint", type=Path, metavar="FILE", help="keep the plant's state here, and resume from it")
+    add("--log", type=Path, metavar="FILE", help="a row for each command, with the time at which it landed")
+    add("--steps", type=serving.count, metavar="N", help="stop after so many steps of plant time")
+    add("--private-key", type=Path, metavar="FILE", help="the key of opcua.security.server_certificate")
+
+
+def run(args: argparse.Namespace) -> int:
+    from mpc_tv.bridges.opcua.lock import exclusive
+    from mpc_tv.bridges.opcua.stopping import stop_requests
+
+    with stop_requests() as requested, exclusive(args.checkpoint) if args.checkpoint else nullcontext():
+        import asyncio
+
+        from mpc_tv.bridges.opcua.running_plant import RunningPlant
+        from mpc_tv.bridges.opcua.server import PlantServer, loopback
+
+        scenario = options.load_scenario(args)
+        serving.show_events()
+        endpoint = serving.checked_endpoint(args.endpoint, loopback(scenario))
+        plant = RunningPlant(scenario, args.speed, args.checkpoint, args.log)
+        end = plant.t + (args.steps or math.inf) * scenario.controller.step
+
+        def announce(address: str) -> None:
+            print(f"serving {scenario.name} at {args.speed:g} times real time on {address}", flush=True)
+
+        server = PlantServer(scenario, plant, args.private_key)
+        asyncio.run(server.serve(endpoint, lambda: requested() or plant.t >= end, announce))
+    return 0

@@ -1,0 +1,63 @@
+"""`connect` and `plant` as real processes on loopback. No test depends on how fast they run."""
+
+import json
+import sys
+
+import pytest
+
+from benchmarks.restarts import PATIENCE, RULES, Rig, torment
+from mpc_tv.cli import main
+
+
+def test_the_two_commands_work_together_without_an_opcua_section(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with Rig(tmp_path, "room-heating", 3600) as rig:
+        server, client = rig.serve(), rig.connect()
+        again = ["connect", "room-heating", "--endpoint", rig.endpoint, "--checkpoint", "connect.json"]
+        assert main([*again, "--steps", "1"]) == 2
+        assert "in use by another process" in capsys.readouterr().err
+
+        rig.wait_for(lambda: [row["mode"] for row in rig.rows("connect.csv")].count("on") > 1, client)
+        client.terminate()
+        assert client.wait(PATIENCE) == 0
+        assert not rig.is_pending()
+        sent, seen = rig.rows("connect.csv"), rig.rows("plant.csv")[1:]
+        sent = [row for row in sent if row["write"] == "accepted"]
+        assert [row["mode"] for row in seen] == [row["mode"] for row in sent]
+        assert all(float(tick["t"]) < float(landed["t"]) for tick, landed in zip(sent, seen, strict=True))
+
+        checkpoint = (tmp_path / "connect.json").read_bytes()
+        assert main([*again, "--dry-run", "--steps", "2", "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["writes"] == {"dry_run": 2}
+        assert len(rig.rows("room-heating.dry-run.csv")) == 2
+        assert (tmp_path / "connect.json").read_bytes() == checkpoint
+        assert rig.rows("plant.csv")[1:] == seen
+
+        server.terminate()
+        assert server.wait(PATIENCE) == 0
+        assert "Traceback" not in rig.output("plant") + rig.output("connect")
+
+
+def test_kills_and_a_server_restart_break_no_rule(tmp_path):
+    scenario = tmp_path / "scenario.yaml"
+    scenario.write_text(json.dumps({"extends": "room-heating", "rules": RULES}))
+    outcome = torment(tmp_path, scenario, kills=2, restarts=1, speed=3600, seed=1)
+    assert outcome.breaches == []
+    assert len(outcome.modes) > 2
+    assert outcome.counts["unclean"] == 0
+
+
+@pytest.mark.parametrize("command", ["connect", "plant"])
+def test_a_missing_extra_is_named(command, monkeypatch, capsys):
+    for name in [name for name in sys.modules if name.startswith("mpc_tv.bridges.opcua")]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "asyncua", None)
+    assert main([command, "no-such-scenario"]) == 2
+    assert "pip install 'mpc-tv[opcua]'" in capsys.readouterr().err
+
+
+def test_a_password_in_the_endpoint_is_refused_and_not_repeated(capsys):
+    assert main(["connect", "room-heating", "--endpoint", "me:hunter2@nowhere"]) == 2
+    message = capsys.readouterr().err
+    assert "MPC_TV_OPCUA_PASSWORD" in message
+    assert "hunter2" not in message
