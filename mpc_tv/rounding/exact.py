@@ -16,7 +16,7 @@ from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem, in_ticks
 from mpc_tv.rules.jit import inlined, kernel
 from mpc_tv.rules.limits import MODE, OVER, Limits, no_worse, permits, settle, switch
-from mpc_tv.rules.lookahead import DEPTH, can_go_on
+from mpc_tv.rules.lookahead import can_go_on, work_space
 
 WORK_LIMIT = 20_000_000  # partial plans extended, in all passes together
 _LAYER_NUMBERS = 8_000_000  # memory for the plans of one interval
@@ -60,7 +60,7 @@ class Search:
             np.empty(1 << width.bit_length(), np.int64),
             np.empty(kept, np.int32),
             np.empty(kept, np.int32),
-            np.empty((DEPTH, size)),
+            work_space(limits),
         )
 
     def within(self, threshold: float) -> Pass:

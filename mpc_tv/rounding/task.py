@@ -105,7 +105,7 @@ class Task:
         nearest = self.amdr().plan
         if self.deviation(nearest) <= limit:
             return Answer(nearest)
-        verdict = "stays" if result.outcome == NONE or bound == math.inf else "found within work_limit stays"
+        verdict = "stays" if result.outcome == NONE or bound > most else "found within work_limit stays"
         raise ArgumentError(
             f"no plan {verdict} within a deviation of {threshold:g}; AMDR reaches {self.deviation(nearest):g}"
         )

@@ -4,10 +4,13 @@ Kernels get their work space from the caller. That lets Numba leave out referenc
 would otherwise take most of both the compile time and the run time.
 """
 
+import linecache
 from collections.abc import Callable
 from typing import Any, TypeVar
+from zlib import crc32
 
 from numba import njit
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,8 +35,20 @@ def inlined(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
+    function.__qualname__ += f"_{_fingerprint(function):08x}"
     options = {"no_cfunc_wrapper": True, "no_rewrites": True, **options}
     try:
         return njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # no writable cache folder, as in a locked-down service
         return njit(error_model="numpy", **options)(function)
+
+
+def _fingerprint(function: Callable[..., Any]) -> int:
+    """Of the function's file, and through their names of the kernels that the file imports.
+
+    Numba names its cache files after the function and watches only the function's own file. Without
+    this, a caller would go on using the old code of a kernel that has changed.
+    """
+    kernels = [x.py_func for x in function.__globals__.values() if is_jitted(x)]
+    imported = sorted(x.__qualname__ for x in kernels if x.__module__ != function.__module__)
+    return crc32("".join([*linecache.getlines(function.__code__.co_filename), *imported]).encode())

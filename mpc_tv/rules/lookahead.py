@@ -16,12 +16,16 @@ _TO_REST, _LATE, _EARLY, _TACTICS = range(4)
 @allocating_kernel
 def keeps(limits: Limits, modes: Ints) -> bool:
     """Whether the plan keeps every rule and does not end in a dead end."""
-    states = np.empty((DEPTH if limits.step else 1, len(limits.state)))
-    return _keeps(limits, modes, states)
+    return keeps_in(limits, modes, np.empty((DEPTH if limits.step else 1, len(limits.state))))
+
+
+def work_space(limits: Limits) -> Floats:
+    return np.empty((DEPTH, len(limits.state)))
 
 
 @inner
-def _keeps(limits: Limits, modes: Ints, states: Floats) -> bool:
+def keeps_in(limits: Limits, modes: Ints, states: Floats) -> bool:
+    """`keeps` for kernels that cannot allocate: `states` comes from `work_space`."""
     state = states[0]
     settle(limits, limits.state, state, limits.t[0])
     old, due = int(state[MODE]), -math.inf
@@ -96,3 +100,6 @@ def can_go_on(limits: Limits, states: Floats) -> bool:
             after[TRIED] = 0
             level += 1
     return False
+
+
+_keeps = keeps_in

@@ -12,7 +12,7 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.jit import inlined, inner
 from mpc_tv.rules.limits import MODE, Limits, deadline, no_worse, permits, settle, switch
-from mpc_tv.rules.lookahead import DEPTH, can_go_on, trapped
+from mpc_tv.rules.lookahead import can_go_on, trapped, work_space
 
 _DEAD_END_FLOATS = 2_000_000  # memory for dead ends, which is also the search's work limit
 _COMPARISONS = 100  # per dead end that fits into that memory
@@ -41,7 +41,7 @@ def new_trail(limits: Limits) -> Trail:
         np.zeros(points, np.int64),
         np.empty(capacity, np.int64),
         np.zeros(2, np.int64),
-        np.empty((DEPTH, size)),
+        work_space(limits),
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def random_rules(rng, keys, horizon, origin=0.0):
 
 def run(rng, rules, t, horizon, initial):
     history, applied = History(initial), []
-    for now, then in zip(t, t[1:], strict=False):
+    for now, then in pairwise(t):
         grid = now + 0.1 * np.arange(horizon + 1)
         limits, gave_way = relax(rules, history, grid)
         assert not gave_way and not len(limits.waived), (now, rules)
