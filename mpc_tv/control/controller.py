@@ -21,7 +21,7 @@ from mpc_tv.control.memory import Memory
 from mpc_tv.control.readings import read
 from mpc_tv.control.step import Step
 from mpc_tv.control.timeline import Timeline, same_time
-from mpc_tv.control.worker import Worker
+from mpc_tv.control.worker import Workers
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
@@ -44,8 +44,8 @@ class Controller:
         engine.warm_up()
         # A step without readings, never committed, loads what the rules and the fallback need.
         Step(engine, None, self._memory, 0.0, started).take(*read(None, self._sensors), None, {})
-        limited = scenario.controller.time_limit is not None
-        self._worker = Worker(engine, time.monotonic() - started) if limited else None
+        limit = scenario.controller.time_limit
+        self._workers = None if limit is None else Workers(engine, limit, time.monotonic() - started)
 
     @property
     def scenario(self) -> Scenario:
@@ -98,7 +98,7 @@ class Controller:
             if last is not None and same_time(now, last.t, scenario.controller.step):
                 decision = _repeat(last, started)
             else:
-                step = Step(self._engine, self._worker, memory, now, started, faults)
+                step = Step(self._engine, self._workers, memory, now, started, faults)
                 memory = step.take(values, unread, ran, self._memory.forecasts)
                 assert memory.decision is not None
                 decision = memory.decision
@@ -132,10 +132,10 @@ class Controller:
         return extra
 
     def close(self) -> None:
-        """End the worker process, if there is one. A later step starts another."""
+        """End the worker processes, if there are any. A later step starts new ones."""
         with self._lock:
-            if self._worker is not None:
-                self._worker.close()
+            if self._workers is not None:
+                self._workers.close()
 
     def __enter__(self) -> Self:
         return self

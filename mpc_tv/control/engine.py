@@ -66,7 +66,9 @@ class Engine:
             raise
         except Exception as error:
             logger.debug("%s failed", method, exc_info=True)
-            raise PlanningFailure("solver_failed", f"{type(error).__name__}: {' '.join(str(error).split())}") from None
+            raise PlanningFailure(
+                "solver_failed", f"{type(error).__name__}: {' '.join(str(error).split())}"
+            ) from None
 
     def plan(self, question: Question) -> Plan:
         return self.planner.plan(self._request(question))

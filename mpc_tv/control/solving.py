@@ -7,7 +7,8 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.control.decision import Fault, Status
 from mpc_tv.control.engine import Engine, Measurement, Question
-from mpc_tv.control.worker import Worker
+from mpc_tv.control.worker import Workers
+from mpc_tv.model.plant import Plant
 from mpc_tv.planning import Plan, PlanningFailure
 
 # As parts of the time limit. The search stops early enough to send its best plan. A rescue comes after a
@@ -17,9 +18,9 @@ RESCUE_UNTIL, RESCUE_BY, RESCUE_SECONDS = 1.1, 1.15, 0.008
 
 
 class Solving:
-    def __init__(self, engine: Engine, worker: Worker | None, started: float) -> None:
+    def __init__(self, engine: Engine, workers: Workers | None, started: float) -> None:
         self.faults: list[Fault] = []
-        self._engine, self._worker, self._started = engine, worker, started
+        self._engine, self._workers, self._started = engine, workers, started
 
     def estimate(self, measurement: Measurement) -> tuple[Floats | None, dict[str, Any]]:
         answer = self._ask("estimate", measurement, self._at(PLAN_BY))
@@ -33,12 +34,11 @@ class Solving:
         return np.clip(state, plant.state_min, plant.state_max), memory
 
     def plan(self, question: Question, grid: Floats) -> Plan | None:
-        if self._worker is not None:
+        if self._workers is not None:
             question = question._replace(deadline=self._at(SEARCH_UNTIL))
+        known = len(self.faults)
         plan = self._ask("plan", question, self._at(PLAN_BY))
-        if self.faults[-1:] and plan is None:
-            return None
-        return self._checked(plan, grid)
+        return None if len(self.faults) > known else self._checked(plan, grid)
 
     def rescue(self, question: Question, grid: Floats) -> Plan | None:
         question = question._replace(deadline=self._at(RESCUE_UNTIL))
@@ -54,18 +54,26 @@ class Solving:
 
     def _ask(self, method: str, argument: Any, by: float | None) -> Any:
         try:
-            if self._worker is None or by is None:
+            if self._workers is None or by is None:
                 return self._engine.answer(method, argument)
-            return self._worker.answer(method, argument, by)
+            return self._workers.answer(method, argument, by)
         except PlanningFailure as failure:
             self.faults.append(Fault(Status(failure.reason), failure.message))
             return None
 
     def _checked(self, plan: Any, grid: Floats) -> Plan | None:
-        """The rules' kernels do not check their indices, and a plant must never get a NaN."""
-        if isinstance(plan, Plan) and len(modes := plan.mode_indices.tolist()) == len(grid) - 1:
-            known = min(modes) >= 0 and max(modes) < len(self._engine.scenario.plant.modes)
-            if known and (not plan.inputs.size or np.isfinite(plan.inputs).all()):
-                return plan
+        if (
+            isinstance(plan, Plan)
+            and len(plan.t) == len(grid)
+            and is_usable(plan, self._engine.scenario.plant)
+        ):
+            return plan
         self.faults.append(Fault(Status.SOLVER_FAILED, "the planner's answer is not a usable plan"))
         return None
+
+
+def is_usable(plan: Plan, plant: Plant) -> bool:
+    """The rules' kernels do not check their indices, and a plant must never get a NaN."""
+    modes = plan.mode_indices.tolist()
+    known = len(modes) == len(plan.t) - 1 and min(modes) >= 0 and max(modes) < len(plant.modes)
+    return known and (not plant.inputs or bool(np.isfinite(plan.inputs).all()))

@@ -12,9 +12,9 @@ from mpc_tv.control.engine import Engine, Measurement, Question
 from mpc_tv.control.forecasts import Forecasts, shortfalls
 from mpc_tv.control.memory import Memory
 from mpc_tv.control.readings import outside_domain
-from mpc_tv.control.solving import Solving
+from mpc_tv.control.solving import Solving, is_usable
 from mpc_tv.control.timeline import Call
-from mpc_tv.control.worker import Worker
+from mpc_tv.control.worker import Workers
 from mpc_tv.model.plant import Plant
 from mpc_tv.planning import Plan
 
@@ -25,7 +25,7 @@ class Step:
     def __init__(
         self,
         engine: Engine,
-        worker: Worker | None,
+        workers: Workers | None,
         memory: Memory,
         t: float,
         started: float,
@@ -35,14 +35,22 @@ class Step:
         self._scenario = scenario = engine.scenario
         self._call = call = Call(memory.timeline, t, scenario.controller.step)
         self._grid = engine.planner.grid(call.now)
-        self._solving = Solving(engine, worker, started)
+        self._solving = Solving(engine, workers, started)
         self._faults = [*faults, *call.faults]
         self._parameters = _lay_over(scenario.plant.parameter_values, memory.parameters, scenario.plant)
         self._plan, self._failures, self._estimator = memory.plan, memory.failures, memory.estimator
+        if workers is not None and (late := workers.late_plan()) is not None:
+            self._adopt(late)
         if call.shift and self._plan is not None:
             self._plan = replace(self._plan, t=self._plan.t + call.shift)
 
-    def take(self, readings: Floats, unread: list[Fault], applied: int | dict[float, int] | None, earlier: Forecasts) -> Memory:
+    def take(
+        self,
+        readings: Floats,
+        unread: list[Fault],
+        applied: int | dict[float, int] | None,
+        earlier: Forecasts,
+    ) -> Memory:
         """`earlier` are the forecasts that held until this call."""
         call, memory, scenario = self._call, self._memory, self._scenario
         if applied is not None:
@@ -61,6 +69,13 @@ class Step:
         kept = (self._estimator, self._plan, self._failures, action.inputs, decision)
         return Memory(timeline, memory.parameters, memory.forecasts, *kept)
 
+    def _adopt(self, late: Plan) -> None:
+        """A plan that missed its step still serves as warm start and fallback."""
+        newest = -math.inf if self._plan is None else self._plan.t[0]
+        last = self._memory.decision
+        if last is not None and newest < late.t[0] <= last.t and is_usable(late, self._scenario.plant):
+            self._plan = late
+
     def _read(self, readings: Floats, unread: list[Fault]) -> tuple[Floats | None, bool]:
         outside = outside_domain(readings, self._scenario.plant)
         self._faults += outside
@@ -72,13 +87,17 @@ class Step:
         assert memory.estimator is not None
         mode = None if memory.inputs is None else self._call.history.mode
         since = (mode, memory.inputs, self._parameters, memory.forecasts, earlier)
-        state, self._estimator = self._solving.estimate(Measurement(self._t, readings, *since, memory.estimator))
+        state, self._estimator = self._solving.estimate(
+            Measurement(self._t, readings, *since, memory.estimator)
+        )
         if state is None:
             return None, False
         self._parameters = _lay_over(self._parameters, self._estimator["parameters"], plant)
         values = dict(zip(plant.measurements, readings.tolist(), strict=True))
         for name in self._estimator["rejected"]:
-            self._faults.append(Fault(Status.BAD_READING, f"{name} reads {values.pop(name):g}, which is implausible"))
+            self._faults.append(
+                Fault(Status.BAD_READING, f"{name} reads {values.pop(name):g}, which is implausible")
+            )
         return state, any(map(math.isfinite, values.values()))
 
     def _wish(self, state: Floats | None, seen: bool) -> Wish:

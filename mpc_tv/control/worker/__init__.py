@@ -1,6 +1,13 @@
-"""Runs the engine in a process that can be replaced, since nothing else stops native code that hangs."""
+"""Runs the engine in processes that can be replaced, since nothing else stops native code that hangs.
 
+There are two. When one is late, the other takes over at once, and the first may finish for a while: its plan
+is then the next warm start. Ending it on the spot would leave a controller whose cold solves take longer
+than the limit with nothing but cold solves.
+"""
+
+import contextlib
 import logging
+import math
 import os
 import pickle
 import sys
@@ -9,83 +16,155 @@ import weakref
 from typing import Any
 
 from mpc_tv.control.engine import Engine
-from mpc_tv.control.worker.forked import Forked
-from mpc_tv.control.worker.spawned import Spawned, StillStarting
-from mpc_tv.planning import PlanningFailure
+from mpc_tv.control.worker.forked import Forked, Keeper
+from mpc_tv.control.worker.spawned import Spawned
+from mpc_tv.planning import Plan, PlanningFailure
 
-__all__ = ["Worker"]
+__all__ = ["Workers"]
 
 logger = logging.getLogger(__name__)
 
 FORK = sys.platform == "linux"  # the system libraries of macOS do not survive a fork, and Windows has none
-START_SECONDS = 10.0  # what a start may take on top of the work that it repeats
+START_SECONDS = 60.0
+BROKEN = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class Worker:
-    def __init__(self, engine: Engine, build_seconds: float) -> None:
-        self._engine = engine
-        self._process: Forked | Spawned | None = None
-        self._busy = False
+    """A process, and the one answer that it may owe. The first says that it has started."""
+
+    def __init__(self, process: Forked | Spawned, start_seconds: float) -> None:
+        self.process, self._start_seconds = process, start_seconds
+        self.task: str | None = "start"
+        self.expires = time.monotonic() + start_seconds
+
+    @property
+    def late(self) -> bool:
+        return self.task not in (None, "start")
+
+    def ask(self, method: str, argument: Any, by: float, grace: float) -> None:
+        self.task, self.expires = method, -math.inf  # of no more use, should this be interrupted
+        self.process.send((method, argument, by + grace), by)
+        self.expires = by + grace
+
+    def wait(self, by: float) -> Any:
+        """Its answer. After a TimeoutError it can be waited for again."""
+        if not self.process.poll(by):
+            raise TimeoutError
+        self.expires = -math.inf
+        result, records = self.process.receive()
+        self.task = None
+        for record in records:
+            if (source := logging.getLogger(record.name)).isEnabledFor(record.levelno):
+                source.handle(record)
+        return result
+
+    def replace(self) -> None:
+        self.task, self.expires = "start", -math.inf
+        self.process.replace()
+        self.expires = time.monotonic() + self._start_seconds
+
+
+class Workers:
+    def __init__(self, engine: Engine, limit: float, build_seconds: float) -> None:
+        self._engine, self._grace = engine, 10 * limit + 1
+        self._start_seconds = START_SECONDS + 5 * build_seconds
+        self._pair: list[Worker] = []
+        self._owner = os.getpid()
+        self._late_plan: Plan | None = None
         # A fork can inherit a lock that another thread held at that moment; a second one hardly will.
         for _ in range(2):
             try:
-                self._start().wait_until_ready(time.monotonic() + START_SECONDS + 5 * build_seconds)
+                self.answer("warm_up", None, time.monotonic() + self._start_seconds)
                 return
-            except (OSError, EOFError) as error:
-                logger.warning("the worker process did not start: %r", error)
+            except PlanningFailure as failure:
+                logger.warning("the worker process did not start: %s", failure)
                 self.close()
 
     def answer(self, method: str, argument: Any, by: float) -> Any:
         """As `Engine.answer`, but over at `by` on time.monotonic()."""
-        if by <= time.monotonic():
-            raise PlanningFailure("timeout", "no time left")
         try:
-            result, records = self._exchange(method, argument, by)
-        except StillStarting:
-            raise PlanningFailure("timeout", "the worker process is still starting") from None
+            worker = self._free(by)
+            worker.ask(method, argument, by, self._grace)
+            result = worker.wait(by)
         except TimeoutError:
-            self._replace()
+            self._retire(keep=1)
             raise PlanningFailure("timeout", "no answer within the time limit") from None
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._replace()
+        except BROKEN:
+            self._collect()
             raise PlanningFailure("solver_failed", "the worker process died") from None
-        for record in records:
-            if (source := logging.getLogger(record.name)).isEnabledFor(record.levelno):
-                source.handle(record)
         if isinstance(result, PlanningFailure):
             raise result
+        if method == "plan":
+            self._retire(keep=0)
         return result
 
+    def late_plan(self) -> Plan | None:
+        """One that has come in since its step gave up on it."""
+        self._collect()
+        plan, self._late_plan = self._late_plan, None
+        return plan
+
     def close(self) -> None:
-        if self._process is not None:
-            self._process, self._busy = None, False
+        if self._pair:
+            self._pair = []
             self._end()
 
-    def _exchange(self, method: str, argument: Any, by: float) -> Any:
-        if self._busy:  # an interrupted exchange left its answer on the line
-            self._replace()
-        process = self._process
-        if process is None or process.owner != os.getpid():  # closed, or inherited through the user's fork
-            process = self._start()
-        self._busy = True
-        try:
-            reply = process.exchange((method, argument, by), by)
-        except StillStarting:
-            self._busy = False
-            raise
-        self._busy = False
-        return reply
+    def _start(self) -> None:
+        keeper = Keeper(self._engine) if FORK else None
+        parts: list[Any] = [keeper] if keeper else []
+        self._end, self._owner = weakref.finalize(self, _close, parts), os.getpid()
+        for slot in range(2):
+            parts.append(Forked(keeper, slot) if keeper else Spawned(self._engine.scenario))
+        self._pair = [Worker(process, self._start_seconds) for process in parts[-2:]]
 
-    def _start(self) -> Forked | Spawned:
-        self.close()
-        self._process = process = Forked(self._engine) if FORK else Spawned(self._engine.scenario)
-        self._end = weakref.finalize(self, process.close)
-        return process
+    def _free(self, by: float) -> Worker:
+        self._collect()
+        self._retire(keep=1)
+        if not self._pair:
+            self._start()
+        worker = min(self._pair, key=lambda each: (each.task is not None, each.late))
+        if worker.task is not None:
+            worker.wait(by)
+        if by <= time.monotonic():
+            raise TimeoutError
+        return worker
 
-    def _replace(self) -> None:
+    def _collect(self) -> None:
+        """Take the answers that are waiting, and replace the workers that have died or had their time."""
+        if self._owner != os.getpid():  # inherited through the caller's own fork
+            self.close()
+        for worker in self._pair:
+            if (task := worker.task) is None:
+                continue
+            try:
+                if (
+                    worker.expires > -math.inf
+                    and isinstance(result := worker.wait(0), Plan)
+                    and task == "plan"
+                ):
+                    self._late_plan = result
+            except TimeoutError:
+                pass
+            except BROKEN:
+                worker.expires = -math.inf
+            if worker.task is not None and worker.expires < time.monotonic():
+                self._replace(worker)
+
+    def _retire(self, keep: int) -> None:
+        """Replace the late workers, but for those that have been at it longest."""
+        for worker in sorted((each for each in self._pair if each.late), key=lambda each: each.expires)[
+            keep:
+        ]:
+            self._replace(worker)
+
+    def _replace(self, worker: Worker) -> None:
         try:
-            if self._process is not None and self._process.owner == os.getpid():
-                self._process.replace()
-                self._busy = False
+            worker.replace()
         except OSError:
-            self.close()  # the next exchange starts afresh
+            self.close()  # the next question starts afresh
+
+
+def _close(parts: list[Any]) -> None:
+    for part in parts:
+        with contextlib.suppress(OSError):
+            part.close()

@@ -4,7 +4,6 @@ The keeper has one thread and runs no solver. So it can fork safely whatever the
 it does so on its own time, and it is always free to end a worker whose caller has died.
 """
 
-import contextlib
 import ctypes
 import gc
 import os
@@ -21,50 +20,70 @@ from mpc_tv.control.engine import Engine
 from mpc_tv.control.worker.serving import serve
 
 WATCH_SECONDS = 0.2  # how often the keeper looks for its caller
+REST_SECONDS = 0.1  # for the rest of an answer that has begun to arrive
 PR_SET_PDEATHSIG = 1
 
 
-class Forked:
+class Keeper:
     def __init__(self, engine: Engine) -> None:
-        self.owner = owner = os.getpid()
-        self._line: socket.socket | None = None
+        self._owner = owner = os.getpid()
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         try:
             with theirs:
-                self._keeper = _fork(lambda: _keep(engine, theirs, owner))
+                self._pid = _fork(lambda: _keep(engine, theirs, owner))
         except OSError:
             self._orders.close()
             raise
         self._orders.setblocking(False)
-        self.replace()
 
-    def wait_until_ready(self, by: float) -> None:
-        self.exchange(("warm_up", None, by), by)
+    def order(self, slot: int, line: socket.socket) -> None:
+        """Have a new worker take the place of the one in this slot, without waiting for it."""
+        socket.send_fds(self._orders, [bytes([slot])], [line.fileno()])
 
-    def exchange(self, message: object, by: float) -> Any:
-        assert self._line is not None
-        self._line.settimeout(max(by - time.monotonic(), 1e-4))
+    def close(self) -> None:
+        with self._orders:
+            if self._owner == os.getpid():
+                self._orders.shutdown(socket.SHUT_RDWR)
+                _reap(self._pid)
+
+
+class Forked:
+    def __init__(self, keeper: Keeper, slot: int) -> None:
+        self._keeper, self._slot = keeper, slot
+        self._connect()
+
+    def send(self, message: object, by: float) -> None:
+        self._line.settimeout(max(by - time.monotonic(), 1e-3))
         self._line.sendall(pickle.dumps(message, pickle.HIGHEST_PROTOCOL), socket.MSG_NOSIGNAL)
-        self._line.settimeout(max(by - time.monotonic(), 1e-4))
+
+    def poll(self, by: float) -> bool:
+        self._line.settimeout(max(by - time.monotonic(), 0))
+        try:
+            self._line.recv(1, socket.MSG_PEEK)
+        except (TimeoutError, BlockingIOError):
+            return False
+        return True
+
+    def receive(self) -> Any:
+        self._line.settimeout(REST_SECONDS)
         with self._line.makefile("rb") as reader:
             return pickle.load(reader)
 
     def replace(self) -> None:
-        """Order a new worker, without waiting for it: a question can already be put on its line."""
-        if self._line is not None:
-            self._line.close()
-        self._line, theirs = socket.socketpair()
-        with theirs:
-            socket.send_fds(self._orders, [b"new"], [theirs.fileno()], socket.MSG_NOSIGNAL)
+        self.close()
+        self._connect()
 
     def close(self) -> None:
-        if self.owner == os.getpid():
-            with contextlib.suppress(OSError):  # already gone, or reaped by the caller's own handler
-                self._orders.shutdown(socket.SHUT_RDWR)
-                _reap(self._keeper)
-        self._orders.close()
-        if self._line is not None:
-            self._line.close()
+        self._line.close()
+
+    def _connect(self) -> None:
+        self._line, theirs = socket.socketpair()
+        with theirs:
+            try:
+                self._keeper.order(self._slot, theirs)
+            except OSError:
+                self.close()
+                raise
 
 
 def _reap(pid: int) -> None:
@@ -100,7 +119,8 @@ def _reset_signals() -> None:
             signal.signal(number, signal.SIG_DFL)
     for number in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, but the caller's to act on
         signal.signal(number, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    for number in (signal.SIGCHLD, signal.SIGALRM):
+        signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
 
@@ -108,24 +128,24 @@ def _keep(engine: Engine, orders: socket.socket, caller: int) -> None:
     gc.freeze()  # collecting the caller's objects would copy their pages and run their finalizers
     _release_files(keep=orders.fileno())
     orders.settimeout(WATCH_SECONDS)
-    keeper, worker = os.getpid(), None
+    keeper = os.getpid()
+    workers: dict[bytes, int] = {}
     try:
         while os.getppid() == caller:
             try:
-                _, lines, _, _ = socket.recv_fds(orders, 8, 1)
+                slot, lines, _, _ = socket.recv_fds(orders, 1, 1)
             except TimeoutError:
                 continue
             if not lines:
                 return
-            retired = worker
-            if retired is not None:
+            if retired := workers.pop(slot, None):
                 os.kill(retired, signal.SIGKILL)
             with socket.socket(fileno=lines[0]) as line:
-                worker = _fork(lambda: _work(engine, line, orders, keeper))
-            if retired is not None:
+                workers[slot] = _fork(lambda: _work(engine, line, orders, keeper))
+            if retired:
                 os.waitpid(retired, 0)
     finally:
-        if worker is not None:
+        for worker in workers.values():
             os.kill(worker, signal.SIGKILL)
             os.waitpid(worker, 0)
 
@@ -135,7 +155,11 @@ def _work(engine: Engine, line: socket.socket, orders: socket.socket, keeper: in
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() == keeper:
         line.setblocking(True)
-        serve(engine, line.makefile("rb"), line.makefile("wb"), watch=lambda by: None)
+        serve(engine, line.makefile("rb"), line.makefile("wb"), _watch)
+
+
+def _watch(seconds: float | None) -> None:
+    signal.setitimer(signal.ITIMER_REAL, seconds or 0)  # with no handler, the alarm ends the process
 
 
 def _release_files(keep: int) -> None:

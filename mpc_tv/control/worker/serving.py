@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import time
 from collections.abc import Callable
 from logging.handlers import QueueHandler
 from queue import SimpleQueue
@@ -14,14 +15,15 @@ from mpc_tv.planning import PlanningFailure
 def serve(
     engine: Engine, reader: IO[bytes], writer: IO[bytes], watch: Callable[[float | None], None]
 ) -> None:
-    """`watch` is told when each answer is due, and None once it is ready."""
+    """`watch` is told how many seconds each answer may take at most, and None once it is ready."""
     records = _collect_log()
+    send(writer, (None, []))  # started
     while True:
         try:
-            method, argument, by = pickle.load(reader)
+            method, argument, expires = pickle.load(reader)
         except EOFError:
             return
-        watch(by)
+        watch(max(expires - time.monotonic(), 0.001))
         try:
             result = engine.answer(method, argument)
         except PlanningFailure as failure:

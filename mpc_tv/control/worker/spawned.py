@@ -22,40 +22,36 @@ PROGRAM = (
 )
 
 
-class StillStarting(TimeoutError):
-    """The worker was asked nothing, so it need not be replaced."""
-
-
 class Spawned:
     def __init__(self, scenario: Scenario) -> None:
-        self.owner = os.getpid()
-        self._scenario = scenario
+        self._owner, self._scenario = os.getpid(), scenario
         self._start()
 
-    def wait_until_ready(self, by: float) -> None:
-        if not self._ready:
-            try:
-                self._receive(by)
-            except TimeoutError:
-                raise StillStarting from None
-            self._ready = True
-
-    def exchange(self, message: object, by: float) -> Any:
-        self.wait_until_ready(by)
+    def send(self, message: object, by: float) -> None:
         self._questions.put(message)
-        return self._receive(by)
+
+    def poll(self, by: float) -> bool:
+        try:
+            self._answer = self._answers.get(timeout=max(by - time.monotonic(), 0))
+        except Empty:
+            return False
+        return True
+
+    def receive(self) -> Any:
+        if self._answer is None:
+            raise EOFError
+        return self._answer
 
     def replace(self) -> None:
         self._stop()
         self._start()
 
     def close(self) -> None:
-        if self.owner == os.getpid():
+        if self._owner == os.getpid():
             self._stop()
             self._courier.join(1)
 
     def _start(self) -> None:
-        self._ready = False
         self._questions: SimpleQueue[object] = SimpleQueue()
         self._answers: SimpleQueue[object] = SimpleQueue()
         self._questions.put(self._scenario)
@@ -73,15 +69,6 @@ class Spawned:
         self._child.kill()
         self._questions.put(None)
 
-    def _receive(self, by: float) -> Any:
-        try:
-            answer = self._answers.get(timeout=max(by - time.monotonic(), 0))
-        except Empty:
-            raise TimeoutError from None
-        if answer is None:
-            raise EOFError
-        return answer
-
 
 def _carry(child: Any, questions: SimpleQueue[object], answers: SimpleQueue[object]) -> None:
     """In a thread, because pipes have no time-out on Windows."""
@@ -98,13 +85,12 @@ def work() -> None:
     os.dup2(2, 1)  # what a solver prints must not end up in an answer
     engine = Engine(pickle.load(sys.stdin.buffer))
     engine.warm_up()
-    send(writer, "ready")
     serve(engine, sys.stdin.buffer, writer, _watch)
 
 
-def _watch(by: float | None) -> None:
-    """End this process if it hangs with no caller left to end it. This timer needs no interpreter lock."""
-    if by is None:
+def _watch(seconds: float | None) -> None:
+    """End this process if it hangs, whether or not its caller lives. This timer needs no interpreter lock."""
+    if seconds is None:
         faulthandler.cancel_dump_traceback_later()
     else:
-        faulthandler.dump_traceback_later(max(by - time.monotonic(), 0) + 1, exit=True)
+        faulthandler.dump_traceback_later(seconds, exit=True)

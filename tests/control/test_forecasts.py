@@ -1,0 +1,93 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mpc_tv import ArgumentError
+from tests.control import heater
+from tests.control.heater import COLD
+
+HOURS = pd.date_range("2026-03-27T23:00Z", periods=9, freq="h")  # plant times 0 to 8
+
+
+@pytest.fixture
+def controller():
+    return heater.controller()
+
+
+def warmth(decision):
+    """The outside temperature of each interval, worked back from the plan with the exact solution."""
+    plan, decay = decision.plan, math.exp(-0.2)
+    return (plan.states[1:, 0] - decay * plan.states[:-1, 0]) / (1 - decay) - 20 * plan.mode_indices
+
+
+def test_a_spike_at_step_k_is_seen_at_step_k_only(controller):
+    for k in range(6):
+        decision = controller.step(COLD, 0.1 + k, forecast={"outside": 30 * np.eye(6)[k]})
+        assert decision.status == "ok"
+        assert warmth(decision) == pytest.approx(30 * np.eye(6)[k], abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    "ramp",
+    [
+        pd.Series(np.arange(9.0), HOURS),
+        pd.Series(np.arange(9), HOURS.tz_convert("Asia/Tokyo").as_unit("s")),
+        pd.Series([8, 0], [8.0, 0.0]),
+        ([0, 8], [0, 8]),
+        ([0, 8, 8], [0, 99, 8]),
+        (list(HOURS.to_pydatetime()), range(9)),
+    ],
+)
+def test_timed_forecasts_are_joined_by_lines(controller, ramp):
+    decision = controller.step(COLD, 1, forecast={"outside": ramp})
+    assert decision.status == "ok"
+    assert warmth(decision) == pytest.approx(np.arange(1.5, 7), abs=0.03)
+
+
+def test_a_forecast_lasts_until_it_is_replaced_or_withdrawn(controller):
+    given = [{"outside": 3}, None, {"price": 0.1}, {"outside": None}]
+    seen = [warmth(controller.step(COLD, t, forecast=forecast))[0] for t, forecast in enumerate(given)]
+    assert seen == pytest.approx([3, 3, 3, 10], abs=1e-2)
+
+
+def test_a_forecast_stays_at_its_times_and_its_last_value_is_held(controller):
+    values = np.arange(7.0)
+    controller.step(COLD, 0, forecast={"outside": values})
+    values[:] = 99
+    whole, short = controller.step(COLD, 1), controller.step(COLD, 2)
+    assert (whole.status, short.status) == ("ok", "short_forecast")
+    assert warmth(short) == pytest.approx([2, 3, 4, 5, 6, 6], abs=1e-2)
+
+
+def test_a_gap_is_bridged_and_reported_while_it_lies_within_the_horizon(controller):
+    values = [5.0] * 7 + [math.nan] + [5.0] * 9
+    decisions = [controller.step(COLD, t, forecast=None if t else {"outside": values}) for t in range(9)]
+    assert [d.status for d in decisions] == ["ok"] * 2 + ["short_forecast"] * 6 + ["ok"]
+    assert warmth(decisions[4]) == pytest.approx([5] * 6, abs=1e-2)
+
+
+def test_a_forecast_without_a_number_leaves_the_one_before(controller):
+    controller.step(COLD, 0, forecast={"outside": 3})
+    for t, empty in enumerate([math.nan, [], [None, math.inf, "n/a"], ([], []), pd.Series(dtype=float)], 1):
+        decision = controller.step(COLD, t, forecast={"outside": empty})
+        assert decision.status == "short_forecast"
+        assert warmth(decision)[0] == pytest.approx(3, abs=1e-2)
+
+
+def test_running_past_the_end_of_a_table():
+    controller = heater.controller(plant__signals__outside={"times": [0, 30], "values": [10, 10]})
+    assert [controller.step(COLD, t).status for t in (24, 25)] == ["ok", "short_forecast"]
+
+
+def test_forecasts_that_cannot_be_placed_in_time_are_refused(controller):
+    for forecast, words in [
+        (pd.Series(1.0, HOURS.tz_localize(None)), "time zone"),
+        ((HOURS.to_numpy("datetime64[ns]"), range(9)), "time zone"),
+        (([0, 1, 2], [1, 2]), "3 times but 2 values"),
+        (np.ones((6, 2)), "one value for each step"),
+        ({0: 1, 1: 2}, "one value for each step"),
+    ]:
+        with pytest.raises(ArgumentError, match=words):
+            controller.step(COLD, 0, forecast={"outside": forecast})

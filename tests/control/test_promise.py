@@ -1,0 +1,68 @@
+"""Whatever fails, what really ran passes the audit, in true time."""
+
+import numpy as np
+import pytest
+
+from benchmarks.soak import CLOCK, DELAYS, FAULTS, RELAY, RULES, Soak
+from mpc_tv import Status
+from tests.control import heater
+
+# Holding the mode keeps these, so they stand whatever the calls, the clock and the relay do.
+ANY_TIME = [
+    *([{"max_switches": n, "per": per}] for n in (0, 1, 3) for per in ("horizon", "run")),
+    *([{"max_switches": n, "per": window}] for n in (1, 2) for window in (2.5, 15)),
+    [{"max_switches": 2, "per": 7, "of": "on"}],
+    [{"max_starts": 1, "per": 9, "of": ["on", "boost"]}],
+    [{"min_on": 2.5, "of": ["on", "boost"]}, {"min_off": 3, "of": ["on", "boost"]}],
+    [{"forbid": {"from": "off", "to": "on"}}, {"forbid": {"from": "boost", "to": "off"}}],
+]
+BY_THE_CALENDAR = [
+    *([{"max_switches": n, "every": 8}] for n in (0, 1)),
+    [{"max_switches": 2, "every": 4, "carry_over": 2}],
+    [{"max_starts": 1, "every": 10, "of": "on"}],
+]
+# These fall due, so they need a call on time and a plant that obeys.
+ON_TIME = [
+    [{"max_on": 2, "of": "off"}, {"max_on": 3, "of": "on"}],
+    [{"max_switches": 3, "per": 12}, {"max_on": 3, "of": ["on", "boost"]}],
+]
+ON_TIME_BY_THE_CALENDAR = [
+    [{"max_total_on": 3, "every": 10, "of": ["on", "boost"]}, {"min_on": 2, "of": "on"}],
+    [{"min_on": 3, "of": "on"}, {"unavailable": ["22:00", "05:00"], "of": "on"}],
+]
+GROUPS = [
+    (ANY_TIME, ()),
+    (BY_THE_CALENDAR, CLOCK),
+    (ON_TIME, DELAYS + RELAY),
+    (ON_TIME_BY_THE_CALENDAR, DELAYS + RELAY + CLOCK),
+]
+CASES = [(rules, spared) for group, spared in GROUPS for rules in group]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=[str(rules) for rules, _ in CASES])
+def test_no_rule_breaks_under_faults_and_restores(seed, case, tmp_path):
+    rules, spared = case
+    scenario = heater.scenario(*rules, plant__modes__boost={"power": 7})
+    faults = [fault for fault in FAULTS if fault not in spared]
+    soak = Soak(scenario, 120, tmp_path / "state", seed=seed, faults=faults, rate=0.35, restores=0.05)
+    soak.run(120)
+    assert soak.breaches() == []
+    assert soak.statuses[Status.OK] > 40
+    assert np.diff(soak.modes, prepend=0).any() or rules[0].get("max_switches") == 0
+
+
+def test_a_short_soak_meets_every_fault_and_its_memory_stays_flat(tmp_path):
+    scenario = heater.scenario(*RULES, controller__step=0.25, controller__horizon=2)
+    soak, sizes = Soak(scenario, 900, tmp_path / "state", rate=0.2, restores=0.02), []
+    for _ in range(3):
+        soak.run(300)
+        soak.controller.save(tmp_path / "size")
+        sizes.append((tmp_path / "size").stat().st_size)
+    assert soak.breaches() == []
+    assert set(soak.injected) >= {*FAULTS, "restore"}
+    assert set(Status) - set(soak.statuses) <= {
+        Status.TIMEOUT,
+        Status.RULE_CONFLICT,
+        Status.CONSTRAINT_BROKEN,
+    }
+    assert sizes[2] < 1.3 * sizes[1]
