@@ -11,11 +11,10 @@ import casadi as ca
 
 from mpc_tv.model.plant import Plant
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # about optional features that are not used here
+with warnings.catch_warnings(action="ignore"):  # about optional features that are not used here
     import do_mpc
 
-__all__ = ["build_model", "by_mode", "do_mpc", "plant_model"]
+__all__ = ["build_model", "by_mode", "do_mpc", "plant_model", "set_up", "weight_names"]
 
 Model = Any  # do_mpc.model.Model
 
@@ -66,12 +65,25 @@ def plant_model(plant: Plant) -> Model:
     time = {"t": t} if ca.depends_on(ca.vertcat(rhs, outputs), t) else {}
     variables = {
         "_x": _named(plant.states, x),
-        "_u": _named([*(f"alpha_{mode}" for mode in plant.modes), *plant.inputs], ca.vertcat(weights, u)),
+        "_u": _named([*weight_names(plant), *plant.inputs], ca.vertcat(weights, u)),
         "_tvp": _named(plant.signals, s) | time,
         "_p": _named(plant.parameters, p),
     }
     measurements = _named(plant.measurements, outputs)
     return build_model(variables, rhs, discrete=plant.discrete, measurements=measurements)
+
+
+def weight_names(plant: Plant) -> list[str]:
+    prefix = "alpha_"
+    while any(prefix + mode in plant.inputs for mode in plant.modes):
+        prefix += "_"
+    return [prefix + mode for mode in plant.modes]
+
+
+def set_up(optimizer: Any) -> None:
+    """`setup()` for an MHE or MPC, without CasADi's warning about how do-mpc calls NumPy."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        optimizer.setup()
 
 
 def by_mode(expressions: Sequence[ca.SX], weights: ca.SX) -> ca.SX:

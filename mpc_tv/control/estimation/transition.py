@@ -1,0 +1,110 @@
+"""The plant from one reading to the next, discretised as the planner does it."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.model.dompc import by_mode
+from mpc_tv.model.signals import Signals
+from mpc_tv.planning.integrators import choose_integrator
+from mpc_tv.planning.layout import Layout
+from mpc_tv.scenario import Scenario
+
+NEWTON_TOLERANCE = 1e-8  # of the states' size
+
+
+class Course(NamedTuple):
+    """What acted on the plant."""
+
+    mode: int
+    inputs: Floats
+    parameters: Floats
+    signals: Signals
+
+
+class Transition:
+    """Its state `x` is the plant's, followed by the estimated parameters.
+
+    All else is in `piece`, the interval's length included, since do-mpc's own step is fixed. That also keeps
+    the mode and the inputs known: to do-mpc's MHE, a model's inputs are unknowns.
+    """
+
+    def __init__(self, scenario: Scenario, estimated: tuple[str, ...]) -> None:
+        self.plant = plant = scenario.plant
+        settings = scenario.controller
+        self.step = settings.step
+        self.names = (*plant.states, *estimated)
+        self.estimated = [plant.parameters.index(name) for name in estimated]
+        integrator = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
+        self.nodes = integrator.nodes
+        self.layout = Layout(
+            t=1,
+            dt=1,
+            weights=len(plant.modes),
+            inputs=len(plant.inputs),
+            parameters=len(plant.parameters),
+            signals=len(plant.signals) * (len(self.nodes) + 1),  # at each node, and at the reading
+        )
+        self.piece, self._part = self.layout.symbols("piece")
+        self.x = ca.SX.sym("x", len(self.names))
+        state, constants = self.x[: len(plant.states), :], self.x[len(plant.states) :, :]
+
+        dynamics = by_mode(plant.dynamics, self._part["weights"])
+        inner = ca.SX.sym("inner", len(plant.states), integrator.points)
+        step = integrator.step(
+            lambda x, node: (self._at(dynamics, x, node), 0), state, self._part["dt"], inner
+        )
+        self.inner = ca.vec(inner)  # collocation's unknowns
+        self.residual = ca.vec(step.residual)
+        self.following = ca.vertcat(step.state, constants)
+        self.outputs = self._at(by_mode(plant.outputs, self._part["weights"]), state, len(self.nodes))
+
+        self.explicit = self._solve_inner(ca.repmat(state, integrator.points, 1))
+        self._advance = ca.Function("advance", [self.x, self.piece], [self.explicit])
+        slopes = ca.jacobian(self.outputs, self.x)
+        self._observe = ca.Function("observe", [self.x, self.piece], [self.outputs, slopes])
+
+    def describe(self, start: float, dt: float, course: Course, at_reading: Signals) -> Floats:
+        """The piece from `start` on. `at_reading` has the signals as they are known at its end."""
+        ends = (self.nodes == 1) & (not self.plant.discrete)
+        during = course.signals.sample(start + dt * self.nodes, course.parameters, ends)
+        after = at_reading.sample(np.array([start + dt]), course.parameters)
+        weights = np.eye(len(self.plant.modes))[course.mode]
+        return np.concatenate([[start, dt], weights, course.inputs, course.parameters, *during, *after])
+
+    def steps(self, piece: Floats) -> float:
+        """A piece's length, in the controller's steps."""
+        return float(piece[self.layout["dt"].start]) / self.step
+
+    def advance(self, x: Floats, piece: Floats) -> Floats:
+        return self._advance(x, piece).full().ravel()
+
+    def observe(self, x: Floats, piece: Floats) -> tuple[Floats, Floats]:
+        """The measurements at the piece's end, and their derivatives by x."""
+        outputs, slopes = self._observe(x, piece)
+        return outputs.full().ravel(), slopes.full()
+
+    def _at(self, expression: ca.SX, state: ca.SX, node: int) -> ca.SX:
+        plant, part, count = self.plant, self._part, len(self.plant.signals)
+        parameters = ca.SX(part["parameters"])
+        for position, index in enumerate(self.estimated, start=len(plant.states)):
+            parameters[index] = self.x[position]
+        signals = part["signals"][node * count : (node + 1) * count, :]
+        t = part["t"] + [*self.nodes, 1.0][node] * part["dt"]
+        return ca.substitute(
+            [expression], list(plant.symbols), [state, part["inputs"], signals, parameters, t]
+        )[0]
+
+    def _solve_inner(self, guess: ca.SX) -> ca.SX:
+        """The following state from x and the piece alone: NaN where collocation's equations find no root."""
+        if not self.inner.numel():
+            return self.following
+        known = ca.vertcat(self.x, self.piece)
+        residual = self.residual / ca.fmax(ca.fabs(guess), 1)
+        options = {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 50, "abstol": 1e-11}
+        newton = ca.rootfinder("newton", "newton", {"x": self.inner, "p": known, "g": residual}, options)
+        root = newton(x0=guess, p=known)["x"]
+        following, residual = ca.substitute([self.following, residual], [self.inner], [root])
+        return following + ca.if_else(ca.sum1(ca.fabs(residual)) < NEWTON_TOLERANCE, 0, np.nan)
