@@ -44,6 +44,8 @@ def _axes(grid: Sequence[Sequence[float]]) -> list[Floats]:
             raise ArgumentError(f"an axis of grid needs from 2 to {MAX_POINTS:,} points, not {len(axis):,}")
         if (falls := np.flatnonzero(axis[1:] <= axis[:-1])).size:
             raise ArgumentError(f"grid must rise, but {axis[falls[0] + 1]:g} follows {axis[falls[0]]:g}")
+        if np.abs(axis).max() > 1e100 or np.diff(axis).min() < 1e-12 * max(np.abs(axis).max(), 1e-80):
+            raise ArgumentError("the points of grid are too large or too uneven to interpolate between")
     return axes
 
 

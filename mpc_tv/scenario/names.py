@@ -62,6 +62,7 @@ class Names:
         self.modes = self.listed("modes")
         self._check_size()
         self.places = dict(self._declarations())
+        self._odd = [name for name in self.kinds if as_written(name) != name and any(map(str.isalpha, name))]
         self.functions = FUNCTIONS | dict(self._tables(plant))
         # Where a whole section is unreadable, any name may have been declared in it.
         self._complete = not any(mistakes.spoiled(("plant", section)) for section in MAX_NAMES)
@@ -82,19 +83,17 @@ class Names:
         return index
 
     def read(self, keys: Keys, text: str) -> Expression:
-        try:
+        """The expression; ZERO if it has a mistake."""
+        with self._mistakes.caught(keys):
+            self._check_backticks(text)
             expression = parse(text)
-        except ArgumentError as error:
-            problems = [f"{error}{self._needs_backticks(text)}"]
-        else:
             self._count(keys, expression)
             self.used.update(expression.names)
             if not (problems := list(islice(self._problems(expression), 10))):
                 return expression
-            problems = problems if self._complete else []
-        for problem in problems:
-            self._mistakes.add(keys, problem)
-        self._mistakes.spoil(keys)
+            for problem in problems if self._complete else ():
+                self._mistakes.add(keys, problem)
+            self._mistakes.spoil(keys)
         return ZERO
 
     def forbid(self, keys: Keys, expression: Expression, kinds: Iterable[Kind], reason: str) -> Expression:
@@ -177,7 +176,9 @@ class Names:
             self.check_name(keys)
             if missing := [n for n in names if n not in values and not self._mistakes.spoiled((*keys, n))]:
                 listed = shorten(", ".join(missing), 200)
-                self._mistakes.add(keys, f"lacks {listed}; every mode gives a value to the same names")
+                slip = closest(missing[0], [n for n in values if any(n not in v for v in self.mode_values)])
+                advice = f"is {slip!r} the same?" if slip else "every mode gives a value to the same names"
+                self._mistakes.add(keys, f"lacks {listed}; {advice}")
 
     def _count(self, keys: Keys, expression: Expression) -> None:
         self._operations += len(expression.steps)
@@ -189,8 +190,7 @@ class Names:
     def _problems(self, expression: Expression) -> Iterator[str]:
         for name in expression.names:
             if name not in self.kinds and name not in CONSTANTS:
-                advice = self._needs_backticks(expression.text) or self._advice(name)
-                yield f"unknown name {shorten(name)!r}{advice}"
+                yield f"unknown name {shorten(name)!r}{self._advice(name)}"
         for name, count in expression.calls:
             function = self.functions.get(name)
             if function is None and name in self.kinds:
@@ -217,7 +217,9 @@ class Names:
         close = closest(name, [*self.kinds, "pi"])
         return f"; did you mean {as_written(close)!r}?" if close else ""
 
-    def _needs_backticks(self, text: str) -> str:
+    def _check_backticks(self, text: str) -> None:
+        """Without them, a name such as flow-rate would be read as a difference."""
         bare = re.sub("`[^`]*`", "", text)
-        odd = next((n for n in self.kinds if n in bare and as_written(n) != n and not n.isdigit()), None)
-        return "" if odd is None else f"; write {as_written(odd)} with its backticks"
+        for name in self._odd:
+            if name in bare and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
+                raise ArgumentError(f"write {as_written(name)} with its backticks")

@@ -7,7 +7,7 @@ from typing import Any
 from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario.document import Keys, Node, Origin, long_form
 from mpc_tv.scenario.limits import MAX_NESTING
-from mpc_tv.scenario.mistakes import Mistakes, shorten
+from mpc_tv.scenario.mistakes import Mistakes, closest, shorten
 from mpc_tv.scenario.python_values import from_python
 from mpc_tv.scenario.yaml_text import read_yaml
 
@@ -54,6 +54,9 @@ def _set(node: Node, parts: list[str], new: Node, keys: Keys) -> Node:
     value: Any = node.value.copy()
     old = node.child(key)
     if new.value is None and old is None:
+        # Removing what is absent does no harm, unless it is a slip for what is there.
+        if isinstance(value, dict) and (close := closest(str(key), value)):
+            raise ArgumentError(f"there is nothing to remove; did you mean {close!r}?")
         return node
     if rest:
         new = _set(old or Node(None, OVERRIDE), rest, new, (*keys, key))

@@ -130,8 +130,9 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
         spec.simulation, timing or _NO_TIMING, true_signals, plant, names, mistakes
     )
     for key, section in (("estimator", spec.estimator), ("opcua", spec.opcua)):
-        for keys, message in section.problems(plant, clock) if section else ():
-            mistakes.add((key, *keys), message)
+        if section is not None and not mistakes.spoiled_within((key,)):
+            for keys, message in section.problems(plant, clock):
+                mistakes.add((key, *keys), message)
     _refuse_idle_overrides(before, names, mistakes)
     if mistakes or rules is None:
         raise mistakes.error()

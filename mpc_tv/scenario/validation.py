@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from mpc_tv.scenario.document import Keys, Node
 from mpc_tv.scenario.fields import describe
-from mpc_tv.scenario.mistakes import Mistakes, closest, suggestion
+from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
 from mpc_tv.scenario.spec import ScenarioSpec
 
 __all__ = ["validate"]
@@ -102,7 +102,7 @@ def _unknown(key: str, node: Node, fields: dict[str, Any], keys: Keys, mistakes:
     if key.partition(":")[0] in fields:
         key, advice, meant = key.partition(":")[0], "; put a space after its colon", None
         mistakes.spoil((*keys, key))
-    elif len(keys) < 2 and (home := _home(word)) is not None:
+    elif len(keys) < 2 and word not in fields and (home := _home(key)) is not None:
         advice, meant = f"; it belongs {f'under {home[0]}' if home else 'at the top level'}", None
         mistakes.spoil((*home, key))
     else:
@@ -152,6 +152,8 @@ def _report(keys: Keys, error: Mapping[str, Any], mistakes: Mistakes) -> None:
         message = f"needs {error['loc'][-1]}"
     elif value is None:
         message = "has no value"
+    elif kind == "model_type" and keys[0] == "constraints" and isinstance(value, str):
+        message = f"write {{require: {shorten(value)}}}"
     elif kind == "value_error":
         message = str(error["ctx"]["error"])
     elif kind == "literal_error":

@@ -227,6 +227,8 @@ def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
         return noticed + 1, "unexpected colon; check the indentation, or put a text with a colon in quotes"
     if "block" in context:
         return noticed + 1, "does not fit the lines above; check its indentation, quotes and brackets"
+    if "nesting depth" in problem:
+        return noticed + 1, f"is nested more than {MAX_NESTING} deep, the limit"
     if "cannot start any token" in problem:
         return noticed + 1, "a value that starts with `, @ or % must be put in quotes"
     return noticed + 1, f"is not valid YAML: {problem}"

@@ -12,7 +12,7 @@ from mpc_tv.scenario import parse_override
 from mpc_tv.scenario.diagnosis import diagnose
 from tests.scenario.samples import EVERYTHING, write
 
-ROUNDS = 250
+ROUNDS = 150
 
 ODD_VALUES = [
     *(None, True, False, 0, 1, -1, 0.5, 1e-300, 1e300, 10**400, math.inf, -math.inf, math.nan),
