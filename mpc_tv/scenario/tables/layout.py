@@ -88,7 +88,7 @@ def _find_pattern(sheet: Sheet, top: int) -> _Pattern:
         for i, kind in enumerate(shape):
             votes[i][kind] += 1
     least = max(votes[i][Kind.NUMBER] + votes[i][Kind.TIME] for i in votes) / 2
-    kinds = {i: max((Kind.TIME, Kind.NUMBER), key=count.__getitem__) for i, count in votes.items()}
+    kinds = {i: max((Kind.NUMBER, Kind.TIME), key=count.__getitem__) for i, count in votes.items()}
     return _Pattern({i: kind for i, kind in kinds.items() if votes[i][kind] >= least})
 
 
@@ -214,7 +214,8 @@ def _even_out(body: Sheet, named: int, pattern: _Pattern) -> int:
     for row, line in zip(body.rows, body.lines, strict=True):
         if len(row) == width:
             continue
-        if body.delimiter and (len(row) < least or "".join(row[width:]).strip()):
+        closes_grid = len(row) == 1 and line == body.lines[-1] and pattern.starts(row)  # a last time alone
+        if body.delimiter and not closes_grid and (len(row) < least or "".join(row[width:]).strip()):
             hint = "decimal commas need another delimiter" if body.delimiter == "," else "set delimiter"
             advice = f"mend the row; if all rows are so, {hint if len(row) > width else 'set header_line'}"
             raise mistake(

@@ -13,16 +13,20 @@ LONG_GAP = 5  # usual steps
 _NO_READING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)  # as weather services mark one
 
 
-def find_known(values: Floats, column: Column, *, skip: bool) -> Bools:
-    """Which rows have a value. Only cells that plainly have none may be skipped: "1.5 kW" must be mended."""
-    unread = np.isnan(values)
-    for row in np.flatnonzero(unread).tolist():
+def refuse_garbled(values: Floats, column: Column) -> None:
+    """Only a cell that plainly has no value may count as missing: "1.5 kW" must be mended."""
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         if re.match(r"(?!#).*\d", column.cells[row]):
             raise column.mistake(row, "is not a plain number; write it like -12.5, with no unit or remark")
+
+
+def find_known(values: Floats, column: Column, *, skip: bool) -> Bools:
+    """Which rows have a value."""
+    refuse_garbled(values, column)
     marked = np.isin(values, _NO_READING)
     if (values[~marked] < -300).any():  # a quantity that really goes so low
         marked[:] = False
-    known = ~(unread | marked)
+    known = ~(np.isnan(values) | marked)
     if not known.any():
         raise column.mistake(0, "is no value, nor is any cell below it")
     if not known.all() and not skip:

@@ -14,7 +14,7 @@ from mpc_tv.scenario.tables.layout import lay_out
 from mpc_tv.scenario.tables.limits import MAX_BYTES, check_size
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import TableOptions
-from mpc_tv.scenario.tables.series import find_known, merge_duplicates, refuse_gaps
+from mpc_tv.scenario.tables.series import find_known, merge_duplicates, refuse_gaps, refuse_garbled
 from mpc_tv.scenario.tables.timeline import Timeline, column_at, find_time
 from mpc_tv.scenario.tables.workbook import is_workbook, read_workbook
 from mpc_tv.scenario.text import decode
@@ -51,10 +51,12 @@ class Table:
         index = find_time(self._header, self._body, self._options.time)
         return () if index is None else tuple(self.columns[i] for i in self._timeline().indices)
 
-    def numbers(self, column: str | int) -> Floats:
-        """A column's values, all finite, in the file's order."""
+    def numbers(self, column: str | int, *, gaps: bool = False) -> Floats:
+        """A column's values in the file's order: all finite or, with `gaps`, NaN where a cell has none."""
         cells, values = self._read(column)
-        if (bad := np.flatnonzero(np.isnan(values))).size:
+        if gaps:
+            refuse_garbled(values, cells)
+        elif (bad := np.flatnonzero(np.isnan(values))).size:
             raise cells.mistake(bad[0], "is not a finite number")
         return values
 

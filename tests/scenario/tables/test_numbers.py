@@ -52,3 +52,11 @@ def test_two_marks_in_one_column_are_refused():
 def test_what_is_no_finite_number_is_refused(cell):
     with pytest.raises(TableError, match=r"line 3: .* is not a finite number"):
         numbers(["1", cell, "3"], ";")
+
+
+@pytest.mark.parametrize("last", ["2,", "2", "2,n/a"])
+def test_the_row_that_closes_a_grid_may_have_no_weight(last):
+    read = table(f"t,a\n0,0.5\n1,1\n{last}\n")
+    assert read.numbers("a", gaps=True) == pytest.approx([0.5, 1, float("nan")], nan_ok=True)
+    with pytest.raises(TableError, match="line 4"):
+        read.numbers("a")
