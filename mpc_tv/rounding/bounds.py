@@ -90,8 +90,10 @@ def algorithm_4(problem: Problem, t: Floats, budget: int) -> tuple[float, int]:
     """For two modes: a threshold and a first mode with which MDR keeps both the budget and that threshold."""
     grid = _Grid.of(t)
     threshold = _theorem_3(grid, budget)
-    early = int(np.searchsorted(t - t[0], 5 * grid.length / (3 + 2 * budget) + problem.noise, "right")) - 1
-    mass = problem.total[early - 1] if early else np.zeros(2)
+    early = (
+        int(np.searchsorted(problem.elapsed, 5 * grid.length / (3 + 2 * budget) + problem.noise, "right")) - 1
+    )
+    mass = problem.total[early]
     lesser = int(mass.argmin())
     if mass[lesser] <= threshold + problem.noise:
         return threshold, 1 - lesser

@@ -128,7 +128,7 @@ def _sweep(
                 for i in range(n_modes):
                     given = labels.given[here, k, i] + (ticks[j] if i == new else 0)
                     labels.given[there, made, i] = given
-                    deviation = max(deviation, abs(problem.total[j, i] - given * tick))
+                    deviation = max(deviation, abs(problem.total[j + 1, i] - given * tick))
                 if deviation > threshold:
                     cut_off = min(cut_off, deviation)
                 elif permits(limits, state, j, old, new):

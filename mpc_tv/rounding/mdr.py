@@ -42,35 +42,56 @@ def run(
     to_beat: float,
 ) -> float:
     """One pass from mode `first` into scratch.modes. Its deviation, or infinity if not below `to_beat`."""
-    share, dt, modes, worst, lag = problem.share, problem.dt, scratch.modes, scratch.worst, scratch.lag
+    modes, worst, lag = scratch.modes, scratch.worst, scratch.lag
     for i in range(len(lag)):
         lag[i] = 0.0
     begin(limits, trail)
-    j, active, free = np.int64(0), first, -math.inf
+    j = np.int64(0)
     while j < len(modes):
-        content = may_stay(problem, lag, j, active, threshold)
-        if content and limits.t[j + 1] <= free:
-            trail.row[j + 1] = trail.row[j]
+        active = _choose(
+            problem, limits, trail, scratch, j, modes[j - 1] if j else first, threshold, selection
+        )
+        if active >= 0:
+            end = _end_of_stay(problem, limits.t, lag, j, active, threshold, free_until(limits, trail, j + 1))
+        elif retreat(limits, trail, j):
+            end, active = j - 1, modes[j - 1]
         else:
-            active = _choose(problem, limits, trail, scratch, j, active, content, threshold, selection)
-            if active < 0:
-                if not retreat(limits, trail, j):
-                    return math.inf
-                j -= 1
-                for i in range(len(lag)):
-                    lag[i] -= share[j, i] - (dt[j] if i == modes[j] else 0.0)
-                active, free = modes[j - 1] if j else first, -math.inf
-                continue
-            free = free_until(limits, trail, j + 1)
-        deviation = worst[j]
+            return math.inf
+        # During a stay each lag moves one way only, so the deviation peaks at its ends.
+        before = deviation = worst[min(j, end)]
         for i in range(len(lag)):
-            lag[i] += share[j, i] - (dt[j] if i == active else 0.0)
+            lag[i] += _gain(problem, j, end, i, active)
             deviation = max(deviation, abs(lag[i]))
         if deviation >= to_beat:
             return math.inf
-        modes[j], worst[j + 1] = active, deviation
-        j += 1
+        for k in range(j, end):
+            modes[k], worst[k + 1], trail.row[k + 1] = active, before, trail.row[j + 1]
+        worst[end], j = deviation, end
     return worst[j]
+
+
+@inlined
+def _gain(problem: Problem, start: int, end: int, mode: int, active: int) -> float:
+    """How a mode's lag changes between two grid points."""
+    gain = problem.total[end, mode] - problem.total[start, mode]
+    return gain - (problem.elapsed[end] - problem.elapsed[start]) if mode == active else gain
+
+
+@inlined
+def _end_of_stay(
+    problem: Problem, t: Floats, lag: Floats, j: int, active: int, threshold: float, free: float
+) -> int:
+    """The grid point up to which a stay that holds interval j needs no new choice, found by doubling."""
+    end, stride, growing = j + 1, 1, True
+    while stride:
+        fits = end + stride < len(t) and t[end + stride] <= free
+        for i in range(len(lag) if fits else 0):
+            after = lag[i] + _gain(problem, j, end + stride, i, active)
+            fits &= (-after if i == active else after) <= threshold
+        end += stride if fits else 0
+        growing &= fits
+        stride = stride * 2 if growing else stride // 2
+    return end
 
 
 @inlined
@@ -91,12 +112,11 @@ def _choose(
     scratch: Scratch,
     j: int,
     active: int,
-    content: bool,
     threshold: float,
     selection: int,
 ) -> int:
     """Put the most urgent mode that the rules accept into interval j; -1 if they accept none."""
-    urgency = scratch.urgency
+    urgency, content = scratch.urgency, may_stay(problem, scratch.lag, j, active, threshold)
     for i in range(len(urgency)):
         gamma = scratch.lag[i] + problem.share[j, i]
         urgency[i] = gamma
@@ -105,7 +125,7 @@ def _choose(
         elif selection == NEXT_FORCED and gamma - problem.dt[j] >= -threshold:
             # Steps of more than twice the horizon, so that γ only breaks ties.
             sooner = len(problem.dt) + 1 - next_forced(problem, j, i, threshold - gamma)
-            urgency[i] += sooner * 4 * (limits.t[-1] - limits.t[0])
+            urgency[i] += sooner * 4 * problem.elapsed[-1]
     for _ in range(len(urgency)):
         best = 0
         for i in range(1, len(urgency)):
@@ -120,12 +140,11 @@ def _choose(
 @inlined
 def next_forced(problem: Problem, j: int, mode: int, room: float) -> int:
     """The first interval from j on by which the mode has gained more than `room`; N if there is none."""
-    target = problem.total[j, mode] + room
-    low, high = j, len(problem.dt)
-    while low < high:
-        middle = (low + high) // 2
-        if problem.total[middle, mode] > target:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+    target = problem.total[j + 1, mode] + room
+    stride, growing = 1, True
+    while stride:
+        fits = j + stride < len(problem.total) and problem.total[j + stride, mode] <= target
+        j += stride if fits else 0
+        growing &= fits
+        stride = stride * 2 if growing else stride // 2
+    return j

@@ -9,15 +9,20 @@ from mpc_tv.arrays import Floats, Ints
 
 class Problem(NamedTuple):
     share: Floats  # (N, modes): weight times interval length
-    total: Floats  # (N, modes): its running sum
+    total: Floats  # (N + 1, modes): its running sum, from 0
     dt: Floats  # (N,)
+    elapsed: Floats  # (N + 1,): its running sum
     noise: float  # deviations closer than this are equal
 
     @classmethod
     def of(cls, alpha: Floats, dt: Floats) -> "Problem":
         dt = np.array(dt, np.float64)
         share = np.multiply(alpha, dt[:, None], order="C")
-        return cls(share, share.cumsum(axis=0), dt, float(dt.sum()) * (1e-10 / len(dt) + 1e-12))
+        n, n_modes = share.shape
+        total, elapsed = np.zeros((n + 1, n_modes)), np.zeros(n + 1)
+        share.cumsum(axis=0, out=total[1:])
+        dt.cumsum(out=elapsed[1:])
+        return cls(share, total, dt, elapsed, float(elapsed[-1]) * max(1e-12, 1e-16 * n))
 
     @property
     def even(self) -> bool:

@@ -16,6 +16,8 @@ _MARGIN = 1 + 1e-9
 
 def contradictions(rules: Rules, n_modes: int, clock: Clock, step: float | None) -> Found:
     """For each contradiction: the last rule that takes part in it, and the cause."""
+    if not rules:
+        return
     modes = frozenset(range(n_modes))
     yield from _shorter_than_a_step(rules, clock, step)
     yield from _stays_that_do_not_fit(rules, modes, step)
