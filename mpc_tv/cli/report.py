@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from pathlib import Path
 
 from mpc_tv.errors import ArgumentError
@@ -45,7 +46,9 @@ def run(args: argparse.Namespace) -> int:
 def _labels(folders: list[Path]) -> list[str]:
     """The shortest endings that tell the folders apart."""
     paths = [folder.resolve() for folder in folders]
-    if len({path.name for path in paths}) == len(paths):
-        return [path.name for path in paths]
+    # A sweep's folders end in a digest, which tells a reader nothing.
+    for names in ([re.sub(r"_[0-9a-f]{12}$", "", p.name) for p in paths], [p.name for p in paths]):
+        if len(set(names)) == len(paths):
+            return names
     shared = Path(os.path.commonpath([path.parent for path in paths]))
     return [path.relative_to(shared).as_posix() for path in paths]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Locator, MaxNLocator, MultipleLocator
 
 from mpc_tv.report import panels
 from mpc_tv.report.canvas import colour, plain, styled
@@ -16,7 +16,9 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_PANELS = 11, 3, 90
 
 # In inches. Fixed margins keep the time axes of a report's figures in line, and draw quickly.
 _LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN, _HEADING = 0.95, 0.2, 0.3, 0.5, 0.38, 0.3
-_WIDTH, _COLUMN_WIDTH = 10, 6.2
+_WIDTH, _COLUMN_WIDTH, _LETTER = 10, 6.2, 0.075
+
+_ROUND_TIMES = {"h": (3, 6, 12, 24, 48, 168), "min": (15, 30, 60, 120, 180, 360)}
 
 
 def overview(runs: Sequence[Run], labels: Sequence[str], *, shown: bool = False) -> Figure:
@@ -37,12 +39,9 @@ def arrange(
     title: str | None = None,
     *,
     shown: bool = False,
-    most_columns: int = _MOST_COLUMNS,
 ) -> Figure:
     """`shown` makes it a pyplot figure, which a notebook or `plt.show()` displays."""
-    count = min(math.ceil(len(content) / _MOST_ROWS), most_columns)
-    rows = math.ceil(len(content) / count)
-    columns = [content[first : first + rows] for first in range(0, len(content), rows)]
+    columns = split_evenly(content, max(_MOST_ROWS, math.ceil(len(content) / _MOST_COLUMNS)))
     legend_rows = math.ceil(len(runs) / _per_line(labels)) if len(runs) > 1 else 0
     top = _TOP + _HEADING * bool(title) + 0.2 * legend_rows + 0.1 * bool(legend_rows)
     tallest = max(sum(panel.height + _BETWEEN for panel in column) for column in columns)
@@ -58,6 +57,11 @@ def arrange(
             texts = [plain(label, 60) for label in labels]
             figure.legend(handles, texts, loc="upper center", ncols=_per_line(labels), fontsize=9)
     return figure
+
+
+def split_evenly(content: Sequence[Panel], most: int) -> list[Sequence[Panel]]:
+    count = math.ceil(len(content) / most)
+    return [content[len(content) * k // count : len(content) * (k + 1) // count] for k in range(count)]
 
 
 def _per_line(labels: Sequence[str]) -> int:
@@ -76,11 +80,11 @@ def _draw_column(
     figure: Figure, column: Sequence[Panel], runs: Sequence[Run], index: int, count: int, top: float
 ) -> None:
     width, height = figure.get_size_inches()
-    left, span = (index * width / count + _LEFT) / width, (width / count - _LEFT - _RIGHT) / width
+    longest = max(len(name) for run in runs for name in run.scenario.plant.modes)
+    margin = max(_LEFT, 0.15 + _LETTER * min(longest, panels.LONGEST_MODE))
+    left, span = (index * width / count + margin) / width, (width / count - margin - _RIGHT) / width
     unit = runs[0].scenario.clock.unit
     end = max(run.t[-1] for run in runs) or runs[0].scenario.controller.step
-    # Hours and minutes are read in sixes and twelves.
-    steps = [1, 1.2, 2, 2.4, 3, 6, 10] if unit in ("h", "min") and end > 10 else [1, 2, 2.5, 5, 10]
     for panel in column:
         top += panel.height
         axes = figure.add_axes((left, 1 - top / height, span, panel.height / height))
@@ -91,8 +95,13 @@ def _draw_column(
         panel.draw(axes)
         axes.set_title(plain(panel.title, 100 if count == 1 else 55), y=1)
         axes.set_xlim(0, end)
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=steps, integer=end > 10))
+        axes.xaxis.set_major_locator(_time_ticks(end, unit))
         axes.tick_params(axis="x", labelbottom=panel is column[-1])
     start = runs[0].scenario.clock.start
     since = f" since {runs[0].scenario.clock.calendar_time(0):%Y-%m-%d %H:%M}" if start and unit else ""
     axes.set_xlabel(f"t ({unit}{since})" if unit else "t")
+
+
+def _time_ticks(end: float, unit: str | None) -> Locator:
+    fitting = [step for step in _ROUND_TIMES.get(unit or "", ()) if 4 <= end / step <= 9]
+    return MultipleLocator(fitting[0]) if fitting else MaxNLocator(8, steps=[1, 2, 2.5, 5, 10])

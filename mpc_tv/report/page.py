@@ -1,6 +1,6 @@
 """report.html: one file, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
 from itertools import groupby
@@ -11,12 +11,12 @@ from mpc_tv import __version__
 from mpc_tv.report import panels
 from mpc_tv.report.canvas import colour, to_svg
 from mpc_tv.report.facts import facts, headline, moment
-from mpc_tv.report.figures import arrange
+from mpc_tv.report.figures import arrange, split_evenly
 from mpc_tv.report.panels import Panel
 from mpc_tv.simulation import Run, storage
 
 _MOST_ROWS = 40  # of a table that lists events or settings
-_PANELS_TOGETHER = 7  # a time axis should be on the screen with every panel
+_PANELS_TOGETHER = 8  # so that a time axis is never far away
 
 
 class Html(str):
@@ -25,7 +25,7 @@ class Html(str):
 
 def render(runs: Sequence[Run], labels: Sequence[str]) -> str:
     def plots(content: list[Panel]) -> list[Html]:
-        parts = [content[k : k + _PANELS_TOGETHER] for k in range(0, len(content), _PANELS_TOGETHER)]
+        parts = split_evenly(content, _PANELS_TOGETHER)
         return [_tag("figure", Html(to_svg(arrange(part, runs, labels)))) for part in parts]
 
     states, inputs, signals = (panels.variable_panels(runs, kind) for kind in ("states", "inputs", "signals"))
@@ -125,7 +125,7 @@ def _failures(run: Run) -> Iterator[Row]:
         first += count
 
 
-def _listing(named: Named, rows_of: Any, otherwise: str) -> Html:
+def _listing(named: Named, rows_of: Callable[[Run], Iterable[Row]], otherwise: str) -> Html:
     rows: list[Row] = []
     for index, (label, run) in enumerate(named):
         whose = {"run": _key(index, label)} if len(named) > 1 else {}

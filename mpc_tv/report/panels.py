@@ -1,12 +1,13 @@
 """Each kind of panel. One run or several go into the same panel; several differ by colour."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mpc_tv.arrays import Floats
@@ -14,6 +15,8 @@ from mpc_tv.report.canvas import GREY, RED, colour, legend_above, plain
 from mpc_tv.rules import Usage, usage
 from mpc_tv.simulation import Run
 from mpc_tv.simulation.constraints import Limit, find_limits
+
+LONGEST_MODE = 22  # characters
 
 _MANY_STATES = 8  # beyond this, numbered states such as the layers of a store share a panel
 _MOST_LINES = 4
@@ -62,7 +65,7 @@ def variable_panels(runs: Sequence[Run], kind: str) -> list[Panel]:
         ]
         theirs = [(t, limit) for t, limit in limits if limit.name in group]
         held = kind == "inputs" or runs[0].scenario.plant.discrete
-        draw = partial(_draw_variable, lines, theirs, held, len(group) > 1)
+        draw = partial(_draw_variable, lines, theirs, held, title if len(group) > 1 else None)
         panels.append(Panel(_with_unit(title, units.get(group[0])), draw, 1.1 if kind == "states" else 0.7))
     return panels
 
@@ -89,7 +92,7 @@ def violation_panels(runs: Sequence[Run]) -> list[Panel]:
             title = f"{violation.text} ({'hard' if violation.hard else 'soft'}): off by"
             groups.setdefault(title, []).append(Line(title, colour(index), run.t, _held(violation.amount)))
     return [
-        Panel(title, partial(_draw_variable, lines, [], True, False), 0.7)
+        Panel(title, partial(_draw_variable, lines, [], True, None), 0.7)
         for title, lines in groups.items()
         if any(line.values.any() for line in lines)
     ]
@@ -116,7 +119,7 @@ def _draw_modes(run: Run, shade: str, explain: bool, axes: Axes) -> None:
         marks = axes.plot(run.t[failed], np.full(len(failed), len(names) - 0.1), "v", color=RED, markersize=4)
         marks[0].set_rasterized(len(failed) > _MANY_STEPS)
         entries.append((marks[0], "not ok"))
-    axes.set_yticks(np.arange(len(names)) + fill / 2, [plain(name, 18) for name in names])
+    axes.set_yticks(np.arange(len(names)) + fill / 2, [plain(name, LONGEST_MODE) for name in names])
     axes.set_ylim(-0.1, len(names) + (0.05 if failed else -0.1))
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")
@@ -125,26 +128,36 @@ def _draw_modes(run: Run, shade: str, explain: bool, axes: Axes) -> None:
 
 
 def _draw_variable(
-    lines: list[Line], limits: list[tuple[Floats, Limit]], held: bool, named: bool, axes: Axes
+    lines: list[Line], limits: list[tuple[Floats, Limit]], held: bool, family: str | None, axes: Axes
 ) -> None:
-    entries, style = [], "steps-post" if held else "default"
+    entries, style = {}, "steps-post" if held else "default"
     for line in lines:
         values = np.where(np.abs(line.values) < _LARGEST, line.values, np.nan)
-        entries.append((axes.plot(line.t, values, color=line.colour, drawstyle=style)[0], line.name))
+        (drawn,) = axes.plot(line.t, values, color=line.colour, drawstyle=style)
+        if family is not None:
+            entries[f"…{line.name.removeprefix(family)}"] = drawn
     low, high = axes.get_ylim()
-    entries = entries if named else []
-    kinds = {}
-    for t, limit in limits:
+    for t, limit, shade in _distinct(limits, {line.name: line.colour for line in lines}):
         # A limit far from the data would flatten them to a line, and says nothing but "far away".
         if (np.abs(limit.values - (low + high) / 2) < 4 * (high - low)).any() or _is_constant(lines):
             times = np.column_stack([t[:-1], t[1:]]).ravel()
-            dashes = "-" if limit.hard else "--"
-            (drawn,) = axes.plot(times, limit.values.ravel(), dashes, color=RED, linewidth=1, zorder=1.9)
-            kinds["limit" if limit.hard else "soft limit"] = drawn
-    if not named:
-        entries = [(drawn, label) for label, drawn in kinds.items()]
+            dashes, label = ("-.", "hard limit") if limit.hard else ("--", "soft limit")
+            axes.plot(times, limit.values.ravel(), dashes, color=shade, linewidth=1, zorder=1.9)
+            entries[label] = Line2D([], [], linestyle=dashes, color=RED, linewidth=1)
     if entries:
-        legend_above(axes, entries)
+        legend_above(axes, [(artist, label) for label, artist in entries.items()])
+
+
+def _distinct(
+    limits: list[tuple[Floats, Limit]], colours: dict[str, str]
+) -> Iterator[tuple[Floats, Limit, str]]:
+    """A limit on everything in the panel is red; one on a part of a family has its member's colour."""
+    alike: dict[tuple[bool, bytes], list[tuple[Floats, Limit]]] = {}
+    for t, limit in limits:
+        alike.setdefault((limit.hard, t.tobytes() + limit.values.tobytes()), []).append((t, limit))
+    for group in alike.values():
+        t, limit = group[0]
+        yield t, limit, RED if {other.name for _, other in group} == set(colours) else colours[limit.name]
 
 
 def _draw_usage(uses: list[tuple[str, Usage]], several: bool, axes: Axes) -> None:
@@ -153,7 +166,7 @@ def _draw_usage(uses: list[tuple[str, Usage]], several: bool, axes: Axes) -> Non
         style = {"color": shade if several else RED, "linewidth": 1, "drawstyle": "steps-post", "zorder": 3}
         (limit,) = axes.plot(use.t, use.limit, "--", **style)
     if all(np.array_equal(use.used, np.round(use.used), equal_nan=True) for _, use in uses):
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 5, 10], integer=True))
     top = max(axes.get_ylim()[1], 1e-300)
     axes.set_ylim(-0.05 * top, 1.05 * top)
     entries = [(limit, "at most" if use.upper else "at least")]

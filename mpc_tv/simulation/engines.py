@@ -1,8 +1,8 @@
 """What carries the simulated plant across one piece of time: CVODES, or a discrete plant's own update."""
 
 import re
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -13,9 +13,11 @@ from mpc_tv.simulation.motion import Motion, PlantFailure
 
 TOLERANCE = 1e-10
 ROUGH_TOLERANCE = 1e-7
+FIXED_STEPS = (1000, 4000)
+AGREEMENT = 3e-3  # between the results with these two numbers of steps
 QUIET_CVODES = {
     "max_step_size": 1 / 16,  # of a piece; or a plant at rest could stride over a short pulse
-    "max_num_steps": 100_000,
+    "max_num_steps": 20_000,
     "disable_internal_warnings": True,
     "show_eval_warnings": False,
 }
@@ -30,52 +32,76 @@ class Update:
 
 
 class Cvodes:
-    """Variable-order BDF, so stiff plants need no setting. Cost and penalty are quadratures."""
+    """Variable-order BDF, so stiff plants need no setting. Cost and penalty are quadratures.
+
+    Where it gives up, it is tried with a looser tolerance, and then many small RK4 steps take over. They get
+    through what defeats any error control: dry friction that chatters about zero speed, or a tank that runs
+    dry and so reaches the infinite slope of sqrt(0).
+    """
 
     def __init__(self, motion: Motion, plant: Plant) -> None:
         self._motion, self._plant = motion, plant
         self._rates = ca.Function("rates", [motion.x, motion.tau, motion.piece], [motion.rates])
         sizes = np.abs(np.where(np.isnan(plant.state_nominal), plant.initial_state, plant.state_nominal))
-        self._smallest = float(sizes[sizes > 0].min(initial=1))
-        self._precise = self._integrator(motion.rates, TOLERANCE, TOLERANCE * self._smallest / 100)
+        smallest = float(sizes[sizes > 0].min(initial=1))
+        self._precise = self._cvodes(motion.rates, TOLERANCE, TOLERANCE * smallest / 100)
+        self._chattered = False  # then it will again, and CVODES takes long to give up
 
     def __call__(self, state: Floats, piece: Floats) -> Floats:
+        if self._chattered and (result := self._in_fixed_steps(state, piece)) is not None:
+            return result
         try:
             return _integrate(self._precise, state, piece)
         except RuntimeError as error:
-            for integrator in self._rough:
-                try:
-                    return self._onto_domain(_integrate(integrator, state, piece))
-                except RuntimeError:
-                    continue
-            raise PlantFailure(self._explain(error, state, piece)) from None
+            with suppress(RuntimeError):
+                return self._onto_domain(_integrate(self._rough, state, piece), ROUGH_TOLERANCE)
+            result = self._in_fixed_steps(state, piece)
+            if result is None:
+                raise PlantFailure(self._explain(error, state, piece)) from None
+            self._chattered = True
+            return result
 
-    @cached_property
-    def _rough(self) -> list[ca.Function]:
-        """Second tries, for kinks and for the edge of the model's domain.
+    def _in_fixed_steps(self, state: Floats, piece: Floats) -> Floats | None:
+        coarse, fine = (_integrate(integrator, state, piece) for integrator in self._fixed)
+        if not np.isfinite([coarse, fine]).all():
+            return None
+        speed = np.nan_to_num(np.abs(self._rates(state, 0, piece).full().ravel()[:-2]), posinf=0)
+        size = np.maximum(np.abs(state), speed) + np.abs(fine[:-2])
+        allowed = AGREEMENT * size + 1 / FIXED_STEPS[0] ** 2  # the last term is for a state at rest at 0
+        return self._onto_domain(fine, allowed) if (np.abs(fine - coarse)[:-2] <= allowed).all() else None
 
-        A tank that runs dry reaches sqrt(0): the slope there is infinite, which defeats Newton's method,
-        and a trial step beyond it is undefined.
-        """
-        motion, plant = self._motion, self._plant
-        edge = ca.fmin(ca.fmax(motion.x, plant.state_min), plant.state_max)
-        at_edge = self._rates(edge, motion.tau, motion.piece)
-        rates = ca.if_else(ca.fabs(motion.rates) < np.inf, motion.rates, at_edge)
-        iterations: list[dict[str, str]] = [{}, {"nonlinear_solver_iteration": "functional"}]
-        return [self._integrator(rates, ROUGH_TOLERANCE, ROUGH_TOLERANCE / 100, **how) for how in iterations]
-
-    def _onto_domain(self, result: Floats) -> Floats:
+    def _onto_domain(self, result: Floats, error: Floats | float) -> Floats:
         """Takes back an overshoot that is only the integrator's error."""
         state = result[:-2]
         edge = np.clip(state, self._plant.state_min, self._plant.state_max)
-        close = np.isclose(state, edge, rtol=ROUGH_TOLERANCE, atol=ROUGH_TOLERANCE)
-        return np.append(np.where(close, edge, state), result[-2:])
+        return np.append(np.where(np.abs(state - edge) <= error, edge, state), result[-2:])
 
-    def _integrator(self, rates: ca.SX, relative: float, absolute: float, **options: Any) -> ca.Function:
+    @cached_property
+    def _guarded_rates(self) -> ca.SX:
+        """A trial step beyond the model's domain, where the rates are undefined, gets those at its edge."""
+        motion = self._motion
+        edge = ca.fmin(ca.fmax(motion.x, self._plant.state_min), self._plant.state_max)
+        return ca.if_else(
+            ca.fabs(motion.rates) < np.inf, motion.rates, self._rates(edge, motion.tau, motion.piece)
+        )
+
+    @cached_property
+    def _rough(self) -> ca.Function:
+        return self._cvodes(self._guarded_rates, ROUGH_TOLERANCE, ROUGH_TOLERANCE / 100)
+
+    @cached_property
+    def _fixed(self) -> list[ca.Function]:
+        equations = self._equations(self._guarded_rates)
+        options = [{"number_of_finite_elements": n, "show_eval_warnings": False} for n in FIXED_STEPS]
+        return [ca.integrator("plant", "rk", equations, 0, 1, theirs) for theirs in options]
+
+    def _cvodes(self, rates: ca.SX, relative: float, absolute: float) -> ca.Function:
+        options = {"reltol": relative, "abstol": absolute, "quad_err_con": True, **QUIET_CVODES}
+        return ca.integrator("plant", "cvodes", self._equations(rates), 0, 1, options)
+
+    def _equations(self, rates: ca.SX) -> dict[str, ca.SX]:
         motion, rates = self._motion, ca.cse(rates)
-        equations = {"x": motion.x, "t": motion.tau, "p": motion.piece, "ode": rates[:-2], "quad": rates[-2:]}
-        options |= {"reltol": relative, "abstol": absolute, "quad_err_con": True, **QUIET_CVODES}
-        return ca.integrator("plant", "cvodes", equations, 0, 1, options)
+        return {"x": motion.x, "t": motion.tau, "p": motion.piece, "ode": rates[:-2], "quad": rates[-2:]}
 
     def _explain(self, error: RuntimeError, state: Floats, piece: Floats) -> str:
         names = [*(f"the rate of {name}" for name in self._plant.states), "the cost", "the penalty"]
@@ -84,10 +110,7 @@ class Cvodes:
             return f"{names[np.isfinite(rates).argmin()]} is not a finite number"
         code = re.search(r"CV_\w+", str(error))
         said = f" ({code[0]})" if code else ""
-        return (
-            f"CVODES cannot follow it{said}: a state runs away, chatters at a jump in its equation, "
-            "or leaves the range in which the equations are defined"
-        )
+        return f"a state runs away, or leaves the range in which its equations are defined{said}"
 
 
 def _integrate(integrator: ca.Function, state: Floats, piece: Floats) -> Floats:

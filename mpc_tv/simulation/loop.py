@@ -54,7 +54,8 @@ def simulate(scenario: Source, *, progress: Progress | None = None) -> Run:
     """Controls the simulated plant for `simulation.duration`.
 
     `progress(done, total)` is called before the first step and after each one. If the plant blows up, the
-    run ends there and its `stopped` says why. Ctrl-C raises a KeyboardInterrupt whose `run` has the rows so far.
+    run ends there, and its `stopped` says why. Ctrl-C raises a KeyboardInterrupt whose `run` holds the steps
+    made so far.
     """
     with Interrupts() as interrupts:
         loop = _Loop(load(scenario), "run")

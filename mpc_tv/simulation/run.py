@@ -135,7 +135,7 @@ class Run:
         return plot_run(self, path)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Writes the trajectory, summary, scenario, plot and report. Refuses to replace anyone else's files."""
+        """Writes trajectory, summary, scenario, plot and report. Replaces only an earlier run's files."""
         from mpc_tv.report import draw_files
 
         target = ResultFolder(Path(folder))
