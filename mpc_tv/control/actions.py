@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning import Plan, Planner
+from mpc_tv.control.engine import Engine
+from mpc_tv.planning import Plan
 from mpc_tv.rules import History, follow, relax
 from mpc_tv.scenario import Scenario
 
@@ -48,12 +49,13 @@ def hold(scenario: Scenario, grid: Floats, mode: int | None, inputs: Floats | No
     return Wish(np.full(len(grid) - 1, mode or 0), inputs, "holding the mode")
 
 
-def make_legal(
-    wish: Wish, scenario: Scenario, planner: Planner, history: History, grid: Floats, parameters: Floats
-) -> Action:
+def make_legal(wish: Wish, engine: Engine, history: History, grid: Floats, parameters: Floats) -> Action:
     """Every move passes through here, whoever proposed it."""
-    limits, _ = relax(scenario.rules, history, grid, final=grid[-1] == scenario.controller.until)
-    modes, gave_way = follow(limits, wish.modes)
-    mode = int(modes[0])
-    inputs = planner.clip(mode, wish.inputs, parameters) if len(wish.inputs) else wish.inputs
+    mode, scenario = int(wish.modes[0]), engine.scenario
+    gave_way: tuple[int, ...] = ()
+    if mode != history.mode or engine.stays_can_end:  # else no rule can object, and most steps are such
+        limits, _ = relax(scenario.rules, history, grid, final=grid[-1] == scenario.controller.until)
+        modes, gave_way = follow(limits, wish.modes)
+        mode = int(modes[0])
+    inputs = engine.planner.clip(mode, wish.inputs, parameters) if len(wish.inputs) else wish.inputs
     return Action(mode, inputs, gave_way)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from difflib import get_close_matches
 from typing import Any
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+
+MOST_STEPS = 2e12  # enough for Unix time in steps of a millisecond
 
 
 def as_number(value: Any) -> float:
@@ -29,6 +31,15 @@ def plant_time(t: Any, clock: Clock) -> float:
     if not math.isfinite(number):
         raise ArgumentError(f"a time must be a finite number or an aware datetime, not {t!r}")
     return float(number)
+
+
+def usable_times(clock: Clock, step: float) -> tuple[float, float]:
+    """Beyond these a float cannot resolve a step, or the calendar ends."""
+    earliest, latest = -MOST_STEPS * step, MOST_STEPS * step
+    if clock.start is not None and clock.unit is not None:
+        first, last = (clock.plant_time(datetime(year, 1, 1, tzinfo=UTC)) for year in (100, 9900))
+        return max(earliest, first), min(latest, last)
+    return earliest, latest
 
 
 def index_of(name: Any, names: Sequence[str], kind: str) -> int:

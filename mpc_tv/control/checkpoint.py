@@ -86,7 +86,8 @@ def _identity(scenario: Scenario) -> dict[str, Any]:
 
 def _to_dict(memory: Memory, scenario: Scenario) -> dict[str, Any]:
     decision = memory.decision
-    plans = [plan for plan in dict.fromkeys([memory.plan, decision and decision.plan]) if plan]  # mostly one
+    both = (memory.plan, decision.plan if decision else None)  # mostly the same
+    plans = [plan for plan in dict.fromkeys(both) if plan is not None]
     return {
         "timeline": memory.timeline.to_dict(scenario.plant.modes),
         "parameters": dict(memory.parameters),
@@ -115,14 +116,14 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
         estimator=content["estimator"],
         plan=plans.get(content["plan"]),
         failures=int(content["failures"]),
-        inputs=decision and np.array(list(decision.inputs.values()), dtype=float),
+        inputs=None if decision is None else np.array(list(decision.inputs.values()), dtype=float),
         decision=decision,
     )
 
 
 def _decision(data: dict[str, Any], plans: dict[int, Plan], scenario: Scenario) -> Decision:
     defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
-    revived = {
+    revived: dict[str, Any] = {
         "inputs": {name: data["inputs"].get(name, default) for name, default in defaults},
         "status": Status(data["status"]),
         "gave_way": tuple(data["gave_way"]),

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control import checkpoint
-from mpc_tv.control.arguments import applied_modes, as_number, by_name, plant_time
+from mpc_tv.control.arguments import applied_modes, as_number, by_name, plant_time, usable_times
 from mpc_tv.control.decision import Decision, Fault, Status
 from mpc_tv.control.engine import Engine
 from mpc_tv.control.forecasts import revise
@@ -38,12 +38,14 @@ class Controller:
     def __init__(self, scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any]) -> None:
         started = time.monotonic()
         self._scenario = scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self._earliest, self._latest = usable_times(scenario.clock, scenario.controller.step)
         self._lock = threading.RLock()
         self._engine = engine = Engine(scenario)
         self._memory = Memory(Timeline(History(scenario.plant.initial_mode)), {}, {}, engine.first_memory)
         engine.warm_up()
-        # A step without readings, never committed, loads what the rules and the fallback need.
-        Step(engine, None, self._memory, 0.0, started).take(*read(None, self._sensors), None, {})
+        # A step without readings or a past, never committed, loads what the rules and the fallback need.
+        blank = self._memory._replace(timeline=Timeline(History()))
+        Step(engine, None, blank, 0.0, started).take(*read(None, self._sensors), None, {})
         limit = scenario.controller.time_limit
         self._workers = None if limit is None else Workers(engine, limit, time.monotonic() - started)
 
@@ -90,6 +92,8 @@ class Controller:
         """
         started, scenario = time.monotonic(), self._scenario
         now = plant_time(t, scenario.clock)
+        if not self._earliest <= now <= self._latest:
+            raise ArgumentError(f"t = {now:g} is out of range: is it in the scenario's unit of time?")
         ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
         values, unread = read(readings, self._sensors)
         with self._lock:
@@ -172,8 +176,9 @@ def _repeat(last: Decision, started: float) -> Decision:
 
 def _own_copy(decision: Decision) -> Decision:
     """What the caller does to its dicts must not reach a repeated call or a checkpoint."""
-    state = decision.state and dict(decision.state)
-    return Decision(**{**vars(decision), "inputs": dict(decision.inputs), "state": state})
+    copy, state = object.__new__(Decision), decision.state  # `replace` takes five times as long
+    vars(copy).update(vars(decision), inputs=dict(decision.inputs), state=state and dict(state))
+    return copy
 
 
 def _log(decision: Decision, last: Decision | None) -> None:

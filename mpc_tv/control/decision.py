@@ -46,10 +46,13 @@ class Fault(NamedTuple):
     message: str
 
 
+_NONE = Fault(Status.OK, "")
+
+
 def summarize(faults: list[Fault]) -> Fault:
     """The gravest status, with every message."""
     if not faults:
-        return Fault(Status.OK, "")
+        return _NONE
     order = list(Status)
     ranked = sorted(faults, key=lambda fault: order.index(fault.status))
     return Fault(ranked[0].status, "; ".join(fault.message for fault in ranked))

@@ -48,6 +48,7 @@ class Engine:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.planner = Planner(scenario)
+        self.stays_can_end = scenario.rules.limits(History(), self.planner.grid(0.0)).can_force
         self._signals: tuple[Forecasts, Signals] = ({}, scenario.signals)
         self._estimator: Any = None
         if scenario.estimator is not None:

@@ -62,7 +62,7 @@ class Step:
             direct = memory.estimator is None
             state, seen = self._read(readings, unread) if direct else self._estimate(readings, earlier)
             wish = self._wish(state, seen)
-        action = make_legal(wish, scenario, self._engine.planner, call.history, self._grid, self._parameters)
+        action = make_legal(wish, self._engine, call.history, self._grid, self._parameters)
         self._judge(wish, action)
         timeline = call.decide(action.mode, scenario.rules)
         decision = self._decision(wish, action, state)

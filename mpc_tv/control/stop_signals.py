@@ -1,6 +1,6 @@
 """Ctrl-C and SIGTERM during a solve. CasADi runs their handlers, but swallows what those raise."""
 
-import signal
+import _signal as signal  # type: ignore[import-not-found]  # `signal` adds 70 µs of enum look-ups to a step
 import threading
 from types import FrameType
 from typing import Any

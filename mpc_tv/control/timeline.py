@@ -31,7 +31,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def from_dict(cls, data: dict[str, Any], modes: Sequence[str]) -> "Timeline":
-        revived = {
+        revived: dict[str, Any] = {
             "history": History.from_dict(data["history"], modes),
             "before": None if data["before"] is None else modes.index(data["before"]),
             "leap": data["leap"] and tuple(data["leap"]),
@@ -55,10 +55,8 @@ class Call:
         self._timeline, self._t, self._step = timeline, t, step
         self._owed, self._leap, self._corrected = timeline.owed, timeline.leap, False
         # The time up to which the history is known. A bridge may have amended it after the last decision.
-        self._since = max(
-            (time for time in (timeline.t, self.history.t) if time is not None), default=-math.inf
-        )
         last = timeline.t
+        self._since = max([-math.inf if last is None else last, *self.history.times[-1:]])
         if t < self._since or (last is not None and same_time(t, last, step)):
             self._fall_behind()
         elif last is not None:
@@ -107,7 +105,7 @@ class Call:
     def _fall_behind(self) -> None:
         t, step, last = self._t, self._step, self._since
         behind, held = self._timeline.behind, self._timeline.held
-        runs_on = behind is not None and t > behind and (t < behind + 1.5 * step or held >= PATIENCE)
+        runs_on = behind is not None and MOMENT < (t - behind) / step < (1.5 if held < PATIENCE else math.inf)
         if behind is None or not runs_on or same_time(t, last, step):
             self.holding, self.now = True, last + (held + 1) * step
             self.faults.append(Fault(Status.CLOCK_STEPPED_BACK, f"t = {t:g} is not after t = {last:g}"))
@@ -123,7 +121,9 @@ class Call:
         if self._leap is not None and self._t < self._leap[1]:
             start, end = self._leap
             gap = min(max(back, 0.0), end - start)
-            self.history.times = [t + gap if t < start else t for t in self.history.times]
+            times = self.history.times
+            ceiling = min([end, *(t for t in times if t >= start)])
+            self.history.times = [min(t + gap, ceiling) if t < start else t for t in times]
         self._leap = None
 
     def _move(self, delta: float, doubt: float) -> None:

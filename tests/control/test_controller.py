@@ -111,6 +111,7 @@ def test_a_faulty_reading_has_its_status_and_leaves_no_trace(controller, reading
         ({"parameters": {"gain": 3}}, "unknown parameter 'gain'"),
         ({"t": datetime(2026, 3, 28, 1)}, "no time zone"),
         ({"t": math.nan}, "finite number"),
+        ({"t": 1.8e9}, "out of range"),
         ({"t": pd.NaT}, "finite number"),
         ({"t": "1"}, "finite number"),
         ({"readings": [1, 2]}, "in the order T; got 2"),

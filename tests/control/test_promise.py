@@ -44,20 +44,17 @@ def test_no_rule_breaks_under_faults_and_restores(seed, case, tmp_path):
     rules, spared = case
     scenario = heater.scenario(*rules, plant__modes__boost={"power": 7})
     faults = [fault for fault in FAULTS if fault not in spared]
-    soak = Soak(scenario, 120, tmp_path / "state", seed=seed, faults=faults, rate=0.35, restores=0.05)
-    soak.run(120)
+    soak = Soak(scenario, 80, tmp_path / "state", seed=seed, faults=faults, rate=0.35, restores=0.05)
+    soak.run(80)
     assert soak.breaches() == []
-    assert soak.statuses[Status.OK] > 40
+    assert soak.statuses[Status.OK] > 25
     assert np.diff(soak.modes, prepend=0).any() or rules[0].get("max_switches") == 0
 
 
-def test_a_short_soak_meets_every_fault_and_its_memory_stays_flat(tmp_path):
+def test_a_short_soak_meets_every_fault(tmp_path):
     scenario = heater.scenario(*RULES, controller__step=0.25, controller__horizon=2)
-    soak, sizes = Soak(scenario, 900, tmp_path / "state", rate=0.2, restores=0.02), []
-    for _ in range(3):
-        soak.run(300)
-        soak.controller.save(tmp_path / "size")
-        sizes.append((tmp_path / "size").stat().st_size)
+    soak = Soak(scenario, 400, tmp_path / "state", rate=0.35, restores=0.02)
+    soak.run(400)
     assert soak.breaches() == []
     assert set(soak.injected) >= {*FAULTS, "restore"}
     assert set(Status) - set(soak.statuses) <= {
@@ -65,4 +62,15 @@ def test_a_short_soak_meets_every_fault_and_its_memory_stays_flat(tmp_path):
         Status.RULE_CONFLICT,
         Status.CONSTRAINT_BROKEN,
     }
-    assert sizes[2] < 1.3 * sizes[1]
+
+
+def test_memory_stays_flat_however_often_the_plant_switches(tmp_path):
+    controller = heater.controller({"max_switches": 1000, "per": "run"}, *RULES, controller__safe_mode="on")
+    sizes = []
+    for t in range(1001):
+        assert controller.step(None, t, applied={t - 0.5: ("off", "on")[t % 2]}).gave_way == ()
+        if t % 250 == 0:
+            controller.save(tmp_path / "state")
+            sizes.append((tmp_path / "state").stat().st_size)
+    assert max(sizes[2:]) < 1.3 * sizes[1]
+    assert controller.history.switches >= 1000

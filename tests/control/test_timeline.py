@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from tests.control import heater
@@ -138,3 +140,22 @@ def test_a_bridge_that_saw_the_clock_being_set_loses_no_step(delta):
     assert controller.step(None, delta + 1).message.endswith("following the last plan")
     decisions = [controller.step(HOT, delta + t) for t in (2, 3, 4)]
     assert [(d.mode, d.status) for d in decisions] == [("on", "ok"), ("on", "ok"), ("off", "ok")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_run_of_times_and_reports_raises_or_disorders_the_history(seed, tmp_path):
+    rng = random.Random(seed)
+    controller = heater.controller({"max_switches": 25, "per": "run"}, MAX_ON, MIN_OFF)
+    t, ran = 0.0, "off"
+    with heater.failing(), heater.failing(method="rescue"):
+        for _ in range(300):
+            t += rng.choice([1, 1, 1, 0, 1e-5, 0.3, 2, -1, -0.2, -3, 40, -40, 1e6, -1e6])
+            other = rng.choice(["off", "on"])
+            applied = rng.choice([None, None, ran, other, {t - 3 * rng.random(): other, t + 1: ran}])
+            decision = controller.step(COLD, t, applied=applied)
+            assert controller.history.times == sorted(controller.history.times)
+            assert controller.history.mode == ("off", "on").index(decision.mode)
+            ran = decision.mode
+    controller.save(tmp_path / "state")
+    controller.restore(tmp_path / "state")
+    assert [controller.step(COLD, t + k).status for k in range(1, 7)][-1] in ("ok", "rule_conflict")

@@ -4,12 +4,10 @@ import multiprocessing
 import os
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import time
 import warnings
-from pathlib import Path
 from unittest import mock
 
 import psutil
@@ -40,7 +38,14 @@ def limited(limit, *rules, at=None, **options):
                 controller,
                 lambda: [p for p in psutil.Process().children(recursive=True) if p not in others],
             )
-        assert set(psutil.Process().children(recursive=True)) <= others
+        assert gone(set(psutil.Process().children(recursive=True)) - others)
+
+
+def daemon(work):
+    process = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking with threads
+        process.start()
+    return process
 
 
 def gone(processes, within=10):
@@ -169,50 +174,34 @@ def test_its_log_reaches_the_callers_handlers(caplog):
 
 
 def test_it_works_in_a_daemonic_process_that_inherited_the_controller():
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe()
+    ours, theirs = multiprocessing.Pipe()
     with limited(AMPLE) as (controller, _), ours, theirs:
 
         def use():
             with controller:
                 theirs.send(controller.step(COLD, 0).status)
 
-        child = context.Process(target=use, daemon=True)
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking with threads
-            child.start()
+        child = daemon(use)
         assert ours.poll(AMPLE) and ours.recv() == "ok"
         child.join()
         assert controller.step(HOT, 0).status == "ok"
 
 
-SCRIPT = """
-import pathlib, sys
-from benchmarks.deadline import hang
-from mpc_tv.planning import Planner
-from tests.control import heater
-
-sound = Planner.plan
-def plan(planner, request):
-    if request.t == 1:
-        pathlib.Path(sys.argv[1]).touch()
-        hang()
-    return sound(planner, request)
-
-Planner.plan = plan
-heater.controller(controller__time_limit=600).step(heater.COLD, 1)
-"""
-
-
 def test_a_hung_worker_dies_with_a_caller_that_is_killed(tmp_path):
     mark = tmp_path / "hung"
-    with subprocess.Popen([sys.executable, "-c", SCRIPT, mark], cwd=Path(__file__).parents[2]) as caller:
-        try:
-            by = time.monotonic() + 120
-            while not mark.exists() and caller.poll() is None and time.monotonic() < by:
-                time.sleep(0.02)
-            processes = psutil.Process(caller.pid).children(recursive=True)
-        finally:
-            caller.kill()
+
+    def use():
+        with limited(600, at={1: lambda: (mark.touch(), hang())}) as (controller, _):
+            controller.step(COLD, 1)
+
+    caller = daemon(use)
+    try:
+        while not mark.exists() and caller.is_alive():
+            time.sleep(0.02)
+        processes = psutil.Process(caller.pid).children(recursive=True)
+    finally:
+        caller.kill()
+        caller.join()
     assert mark.exists() and len(processes) == 3 and gone(processes)
 
 

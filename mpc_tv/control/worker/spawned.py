@@ -49,7 +49,7 @@ class Spawned:
     def close(self) -> None:
         if self._owner == os.getpid():
             self._stop()
-            self._courier.join(1)
+            self._child.wait()
 
     def _start(self) -> None:
         self._questions: SimpleQueue[object] = SimpleQueue()
