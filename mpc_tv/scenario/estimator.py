@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import casadi as ca
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mpc_tv.clock import Clock
@@ -59,12 +60,22 @@ class Estimator(BaseModel):
             (("parameters",), message)
             for _, message in _unknown("parameters", self.parameters, plant.parameters, "parameters")
         ]
+        found += [
+            (("parameters",), f"{name!r} cannot be estimated: neither dynamics nor measurements use it")
+            for name in self.parameters
+            if name in plant.parameters and not _shows(plant, name)
+        ]
         if len(set(self.parameters)) < len(self.parameters):
             found.append((("parameters",), "a parameter is listed twice"))
         estimated = (*plant.states, *self.parameters)
         for key in ("process_noise", "initial_error"):
             found += _unknown(key, getattr(self, key), estimated, "states and estimated parameters")
         return found
+
+
+def _shows(plant: "Plant", parameter: str) -> bool:
+    symbol = plant.symbols.p[plant.parameters.index(parameter)]
+    return bool(ca.depends_on(ca.vertcat(*plant.dynamics, *plant.outputs), symbol))
 
 
 def _unknown(key: str, given: Iterable[str], known: Sequence[str], kind: str) -> Iterator[Problem]:

@@ -87,7 +87,7 @@ class MovingHorizon:
             "_x": {"x": transition.x},
             "_z": {"inner": inner},
             "_tvp": {"piece": transition.piece, "trust": trust},
-            "_p": {"information": ca.SX.sym("information", size, size)},
+            "_p": {"information": ca.SX.sym("information", size * size)},
         }
         return build_model(
             variables,
@@ -103,7 +103,8 @@ class MovingHorizon:
         steps = model.tvp["piece"][transition.layout["dt"].start] / transition.step
         noise = ca.sumsqr(model.w.cat / self._assumptions.process_noise) / ca.fmax(steps, SHORTEST)
         error = (model.x.cat - mhe._x_prev.cat) / self._scale
-        mhe.set_objective(noise + ca.sumsqr(model.v.cat), ca.bilin(model.p["information"], error, error))
+        information = ca.reshape(model.p["information"], model.n_x, model.n_x)
+        mhe.set_objective(noise + ca.sumsqr(model.v.cat), ca.bilin(information, error, error))
 
     def _padded(self, records: Sequence[Record]) -> list[Record]:
         """A window that is not yet full starts with pieces in which nothing happens."""
