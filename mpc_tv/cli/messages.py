@@ -1,6 +1,7 @@
 """What goes to stderr: errors, and the package's log."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ class _Once(logging.Filter):
         self._seen: set[str] = set()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        message = record.getMessage()
+        message = re.sub(r"^t = \S+ ", "", record.getMessage())  # the same fault at a later time
         new = message not in self._seen
         self._seen.add(message)
         return new

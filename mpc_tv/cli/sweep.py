@@ -44,9 +44,10 @@ def run(args: argparse.Namespace) -> int:
         try:
             with cluster_pool(args.scheduler) if args.scheduler else local_pool(args.jobs) as pool:
                 sweep.run(pool, progress)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, ConnectionError) as cause:
             remedy = "the same command resumes it" if args.out else "with --out, a sweep can be resumed"
-            complain(f"interrupted with {len(sweep.waiting)} of {len(sweep.jobs)} runs left; {remedy}")
+            left = f"{len(sweep.waiting)} of {len(sweep.jobs)} runs left"
+            complain(f"{str(cause) or 'interrupted'} with {left}; {remedy}")
     try:
         if args.out:
             _save(sweep, args)

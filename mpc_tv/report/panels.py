@@ -58,7 +58,7 @@ def variable_panels(runs: Sequence[Run], kind: str) -> list[Panel]:
     panels = []
     for title, group in _families(names, units) if crowded else [(name, [name]) for name in names]:
         lines = [
-            Line(name, colour(member + index), run.t, _values(run, kind, name))
+            Line(name, colour(member + index), *_curve(run, kind, name))
             for member, name in enumerate(group)
             for index, run in enumerate(runs)
             if name in getattr(run.scenario.plant, kind)
@@ -167,8 +167,8 @@ def _draw_usage(uses: list[tuple[str, Usage]], several: bool, axes: Axes) -> Non
         (limit,) = axes.plot(use.t, use.limit, "--", **style)
     if all(np.array_equal(use.used, np.round(use.used), equal_nan=True) for _, use in uses):
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 5, 10], integer=True))
-    top = max(axes.get_ylim()[1], 1e-300)
-    axes.set_ylim(-0.05 * top, 1.05 * top)
+    top = max(np.nanmax([use.used, use.limit]) for _, use in uses) or 1
+    axes.set_ylim(-0.05 * top, 1.1 * top)
     entries = [(limit, "at most" if use.upper else "at least")]
     legend_above(axes, entries if several else [(used, "used" if use.upper else "served"), *entries])
 
@@ -182,7 +182,8 @@ def _draw_step_times(runs: list[tuple[str, Run]], axes: Axes) -> None:
         if failed.any():
             marks = axes.plot(t[failed], milliseconds[failed], "x", color=RED, markersize=5, rasterized=dense)
             entries["not ok"] = marks[0]
-        if (limit := run.scenario.controller.time_limit) is not None:
+        limit = run.scenario.controller.time_limit
+        if limit is not None and limit < 3 * run.step_seconds.max():
             entries["time limit"] = axes.axhline(1e3 * limit, color=GREY, linestyle="--", linewidth=1)
     axes.set_ylim(bottom=0)
     if entries:
@@ -202,9 +203,12 @@ def _families(names: Iterable[str], units: dict[str, str]) -> list[tuple[str, li
     return [(stem if len(members) > 1 else members[0], members) for stem, members in parts]
 
 
-def _values(run: Run, kind: str, name: str) -> Floats:
-    values = getattr(run, kind)[:, getattr(run.scenario.plant, kind).index(name)]
-    return _held(values) if kind == "inputs" else values
+def _curve(run: Run, kind: str, name: str) -> tuple[Floats, Floats]:
+    column, settings = getattr(run.scenario.plant, kind).index(name), run.scenario.simulation
+    if kind == "signals":  # from both sides of each time, so that a jump is upright
+        t = np.repeat(run.t, 2)
+        return t[1:], settings.signals.sample(t, settings.parameters, np.arange(len(t)) % 2 == 0)[1:, column]
+    return run.t, _held(run.inputs[:, column]) if kind == "inputs" else run.states[:, column]
 
 
 def _held(values: Floats) -> Floats:

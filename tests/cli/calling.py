@@ -51,3 +51,15 @@ def write_room(folder):
     path = folder / "room.yaml"
     path.write_text(yaml.safe_dump(ROOM | {"plant": ROOM["plant"] | {"signals": signals}}, sort_keys=False))
     return path
+
+
+def loopback_cluster(workers, folder):
+    """A Dask cluster of real processes. Its scheduler's status pages stay on loopback too."""
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(folder / "dask"),
+    )

@@ -50,8 +50,8 @@ def test_a_warning_is_shown_once_and_details_only_on_request(capfd):
     log = logging.getLogger("mpc_tv.anything")
     with showing_log(verbose=False), warning_once():
         log.info("detail")
-        for number in (1, 1, 2):
-            log.warning("trouble %d", number)
+        for t, number in enumerate((1, 1, 2)):
+            log.warning("t = %g: trouble %d", t, number)
     with showing_log(verbose=True):
         log.debug("detail")
-    assert capfd.readouterr() == ("", "warning: trouble 1\nwarning: trouble 2\ndebug: detail\n")
+    assert capfd.readouterr() == ("", "warning: t = 0: trouble 1\nwarning: t = 2: trouble 2\ndebug: detail\n")

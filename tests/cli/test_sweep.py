@@ -9,7 +9,7 @@ import pytest
 
 import mpc_tv
 from mpc_tv.cli.grid import parse_grid
-from tests.cli.calling import call, started, write_room
+from tests.cli.calling import call, loopback_cluster, started, write_room
 
 BUDGET = "rules.0.max_switches"
 
@@ -56,6 +56,21 @@ def test_a_scheduler_that_is_not_there_is_named(capfd, monkeypatch, room):
         result = call(capfd, "sweep", room, "--seeds", 1, "--scheduler", address)
     assert result.code == 2
     assert f"no Dask scheduler answers at {address}" in result.err
+
+
+def test_losing_the_scheduler_ends_the_sweep_and_fails_no_run(capfd, monkeypatch, room):
+    distributed = pytest.importorskip("distributed")
+    watch = distributed.as_completed
+    with loopback_cluster(0, room.parent) as cluster:
+
+        def lose_it(*arguments, **options):
+            cluster.close()
+            return watch(*arguments, **options)
+
+        monkeypatch.setattr(distributed, "as_completed", lose_it)
+        result = call(capfd, "sweep", room, "--seeds", 1, "--scheduler", cluster.scheduler_address, "--json")
+    assert (result.code, result.json()["rows"][0]["status"]) == (1, "not_run")
+    assert "no worker yet" in result.err and "lost the scheduler" in result.err
 
 
 def test_an_interrupted_sweep_resumes(capfd, room, tmp_path):

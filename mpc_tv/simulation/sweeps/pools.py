@@ -46,7 +46,7 @@ def local_pool(processes: int | None = None) -> Iterator[Pool]:
 
 @contextmanager
 def cluster_pool(address: str) -> Iterator[Pool]:
-    """Dask runs a job again elsewhere when its worker dies."""
+    """Dask runs a job again elsewhere when its worker dies. Losing the scheduler is a ConnectionError."""
     try:
         import distributed
     except ImportError:
@@ -63,14 +63,20 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         for future in distributed.as_completed(waiting, loop=client.loop):
             try:
                 outcome = future.result()
-            except (Exception, CancelledError) as error:
+            except CancelledError:
+                raise ConnectionError(f"lost the scheduler at {address}") from None
+            except Exception as error:
                 outcome = Outcome({}, f"the cluster could not run it: {type(error).__name__}: {error}")
             yield waiting.pop(future), outcome
 
     try:
         yield run
     finally:
+        # A client that is closed while it tries to reconnect logs pages of traceback.
+        noisy = logging.getLogger("distributed.client")
+        was, noisy.disabled = noisy.disabled, True
         client.close()
+        noisy.disabled = was
 
 
 def _cores() -> int:

@@ -10,7 +10,7 @@ import mpc_tv
 from mpc_tv.simulation import simulate_relaxed
 from mpc_tv.simulation.sweeps import SEED, Sweep, cluster_pool, local_pool, make_cases
 from mpc_tv.simulation.sweeps.worker import Outcome, work
-from tests.cli.calling import write_room
+from tests.cli.calling import loopback_cluster, write_room
 
 BUDGET = "rules.0.max_switches"
 
@@ -90,7 +90,6 @@ def test_a_crashed_process_is_one_row(room):
 
 
 def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path):
-    distributed = pytest.importorskip("distributed")
     (tmp_path / "caller").mkdir()
     cases = cases_of(
         write_room(tmp_path / "caller"), {BUDGET: [2], SEED: [0, 1]}, True, **{"simulation.noise.T": 1}
@@ -107,16 +106,11 @@ def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path):
                     break
             time.sleep(0.01)
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path / "dask")}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
-    ) as cluster:
+    with loopback_cluster(2, tmp_path) as cluster:
         workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
         remote = Sweep(cases)
         with cluster_pool(cluster.scheduler_address) as pool:
             remote.run(pool, kill_a_busy_worker)
     assert killed and not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in killed)
     assert [row["status"] for row in remote.rows()] == ["ok", "ok"]
-    with local_pool(1) as pool:
-        assert remote.files() == swept(cases, pool).files()
+    assert remote.files() == swept(cases).files()
