@@ -14,9 +14,10 @@ MAX_NAMES = {
     "inputs": 1_000,
     "signals": 1_000,
     "tables": 200,
-    "parameters": 20_000,
-    "define": 50_000,
+    "parameters": 10_000,
+    "define": 10_000,
 }
+MAX_RULES = 500
 MAX_OPERATIONS = 1_000_000  # in all expressions, times the number of modes
 
 MAX_INTERVALS = 100_000  # in the horizon

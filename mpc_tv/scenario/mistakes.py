@@ -1,9 +1,11 @@
 """Collects what is wrong with a scenario, so that all of it is reported at once."""
 
 import difflib
+import heapq
 import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 
 from mpc_tv.errors import Error, ScenarioError
 from mpc_tv.scenario.document import Keys, Node, Origin
@@ -75,8 +77,11 @@ class Mistakes:
 
 def closest(word: str, known: Collection[str]) -> str | None:
     """The known word that was most likely meant."""
-    folded = {_fold(name): name for name in known}
-    close = difflib.get_close_matches(_fold(word[:100]), folded, n=1, cutoff=0.65)
+    word, folded = _fold(word[:100]), {_fold(name): name for name in known}
+    # difflib is slow, so of many names it gets those that share the most pairs of letters.
+    pairs = set(pairwise(word))
+    likely = heapq.nsmallest(100, folded, key=lambda name: len(pairs.symmetric_difference(pairwise(name))))
+    close = difflib.get_close_matches(word, likely, n=1, cutoff=0.65)
     return folded[close[0]] if close else None
 
 

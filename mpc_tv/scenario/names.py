@@ -31,12 +31,13 @@ class Kind(StrEnum):
     TIME = "the time"
 
 
-_SECTIONS = {
-    "states": Kind.STATE,
-    "inputs": Kind.INPUT,
-    "parameters": Kind.PARAMETER,
-    "signals": Kind.SIGNAL,
-    "define": Kind.DEFINE,
+_SECTIONS: dict[Keys, Kind] = {
+    ("states",): Kind.STATE,
+    ("inputs",): Kind.INPUT,
+    ("parameters",): Kind.PARAMETER,
+    ("signals",): Kind.SIGNAL,
+    ("define",): Kind.DEFINE,
+    ("modes", ANY): Kind.MODE_VALUE,
 }
 
 
@@ -139,9 +140,8 @@ class Names:
                 raise self._mistakes.error()
 
     def _declarations(self) -> Iterator[tuple[str, Keys]]:
-        patterns = {("plant", section, ANY): kind for section, kind in _SECTIONS.items()}
-        for pattern, kind in {**patterns, ("plant", "modes", ANY, ANY): Kind.MODE_VALUE}.items():
-            for keys, _ in self._mistakes.document.find(pattern):
+        for section, kind in _SECTIONS.items():
+            for keys, _ in self._mistakes.document.find(("plant", *section, ANY)):
                 name = canonical(str(keys[-1]))
                 if name not in self.kinds:
                     self.check_name(keys)

@@ -19,7 +19,7 @@ from mpc_tv.scenario.connection import Connection
 from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
 from mpc_tv.scenario.estimator import Estimator
-from mpc_tv.scenario.limits import FORMAT
+from mpc_tv.scenario.limits import FORMAT, MAX_RULES
 from mpc_tv.scenario.mistakes import Mistakes, closest
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.overrides import OVERRIDE, apply_overrides
@@ -121,9 +121,13 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
     scope = Scope(names)
     plant = build_plant(spec, names, scope, mistakes)
     builder = SignalBuilder(names, scope, clock, stored, mistakes)
-    signals = true_signals = builder.lay_over("plant", spec.plant.signals, timing and timing.foresight)
+    signals = true_signals = builder.lay_over(
+        "plant", spec.plant.signals, timing.foresight if timing else None
+    )
     if spec.simulation.signals:
-        true_signals = builder.lay_over("simulation", spec.simulation.signals, timing and timing.duration)
+        true_signals = builder.lay_over(
+            "simulation", spec.simulation.signals, timing.duration if timing else None
+        )
     rules = _rules(spec, plant, clock, timing, mistakes)
     controller = controller_settings(spec.controller, timing or _NO_TIMING, plant, names, mistakes)
     simulation = simulation_settings(
@@ -159,7 +163,9 @@ def _rules(
         mistakes.add(
             ("controller", "rounding"), "sur cannot keep rules; use amdr or exact, or remove the rules"
         )
-    if len(plant.modes) < 2:
+    if len(spec.rules) > MAX_RULES:
+        mistakes.add(("rules",), f"there are {len(spec.rules):,}, but the limit is {MAX_RULES}")
+    if len(plant.modes) < 2 or len(spec.rules) > MAX_RULES:
         return None
     try:
         horizon, step = (timing.horizon, timing.step) if timing else (1.0, None)

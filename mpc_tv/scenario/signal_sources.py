@@ -116,7 +116,8 @@ class SignalBuilder:
                 formulas[name] = names.defines[name]
                 needed += formulas[name].names
 
-        values, jumping = dict(self._scope.shared), set()
+        values = dict(self._scope.shared)
+        jumping: set[str] = set()
         given = ca.SX.sym("given", len(listed))
         for name in names.in_order(formulas, self._places):
             formula = formulas[name]

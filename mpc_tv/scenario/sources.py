@@ -1,6 +1,8 @@
 """Finds a scenario's files, by path or by bundled name, and merges them along `extends`."""
 
+import logging
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +16,8 @@ from mpc_tv.scenario.text import decode
 from mpc_tv.scenario.yaml_text import read_yaml
 
 __all__ = ["DATA_FILES", "Sources", "anchor_paths", "bundled", "descriptions", "locate", "read_bytes"]
+
+log = logging.getLogger(__name__)
 
 Kind = Literal["scenarios", "configs"]
 
@@ -102,7 +106,9 @@ class Sources:
         self._count += 1
         if self._count > MAX_FILES:
             raise ArgumentError(f"more than {MAX_FILES} files are read through extends, the limit")
-        text = decode(read_bytes(path, MAX_FILE_BYTES), path)
+        data = read_bytes(path, MAX_FILE_BYTES)
+        text = decode(data, path)
+        _warn_of_code_page(data, text, path)
         self._open[real] = str(path)
         document = self._extend(read_yaml(text, Origin(str(path), 1, path.parent), self._mistakes), kind)
         del self._open[real]
@@ -135,11 +141,27 @@ class Sources:
                 f"{document.origin}: {cause}; `mpc-tv new NAME` writes a scenario to start from"
             )
         version = document.child("format")
-        if version is not None and isinstance(version.value, int | float) and version.value > FORMAT:
+        if (
+            version is not None
+            and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", str(version.value))
+            and float(version.value) > FORMAT
+        ):
             raise ScenarioError(
                 f"{version.origin}: format {version.value} is newer than this mpc-tv, which reads "
                 f"format {FORMAT}; upgrade mpc-tv"
             )
+
+
+def _warn_of_code_page(data: bytes, text: str, path: Path) -> None:
+    """The code page is a guess, which matters where a name or a path has more than ASCII."""
+    if b"\0" in data or data.decode(errors="replace").encode() == data:
+        return
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.partition("#")[0].isascii():
+            log.warning(
+                "%s, line %d: is not UTF-8, so it is read as Windows-1252; save it as UTF-8", path, number
+            )
+            return
 
 
 def _locate_base(base: Node, kind: Kind) -> Path:

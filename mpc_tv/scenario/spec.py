@@ -160,7 +160,7 @@ class SimulationSpec(Section):
 class ScenarioSpec(Section):
     """A plant with modes, what it should achieve, and the rules for switching it."""
 
-    format: Literal[1] = key("The version of this file format.", 1)
+    format: Literal[1, "1"] = key("The version of this file format.", 1)
     extends: Texts | None = key("A file or a bundled name that this file is laid over, or a list of them.")
     name: Text = key("By default, the file's name.", "scenario")
     description: Text = key("A line about the scenario.", "")

@@ -1,6 +1,7 @@
 """A scenario's calendar, and the grids of its horizon and its run."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import available_timezones
@@ -106,7 +107,7 @@ def _zone(text: str) -> tzinfo:
 
 def _start(text: str, zone: tzinfo | None) -> datetime:
     try:
-        start = datetime.fromisoformat(text.strip())
+        start = datetime.fromisoformat(_as_iso(text.strip()))
     except ValueError:
         raise ArgumentError(f"{shorten(text)!r} is not a time like 2026-01-12T00:00+01:00") from None
     if not 1 < start.year < 9999:
@@ -119,6 +120,15 @@ def _start(text: str, zone: tzinfo | None) -> datetime:
     if start.utcoffset() != start.replace(fold=1).utcoffset():
         raise ArgumentError(f"the clocks change around {text}; add its offset, such as +01:00")
     return start
+
+
+def _as_iso(text: str) -> str:
+    """From the other forms that have one meaning: 12.01.2026 and 2026/01/12."""
+    match = re.match(r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})", text)
+    match = match or re.match(r"(?P<year>\d{4})/(?P<month>\d\d?)/(?P<day>\d\d?)", text)
+    if match is None:
+        return text
+    return f"{match['year']}-{match['month']:0>2}-{match['day']:0>2}{text[match.end() :]}"
 
 
 def _count(duration: float, step: float) -> int:
@@ -168,4 +178,4 @@ def _intervals(count: int, step: float, coarsen: tuple[tuple[float, float], ...]
         while edges[-1] < min(begin, count):
             edges.append(min(edges[-1] + width, count))
         width = following
-    return np.diff(edges) * step
+    return np.diff(edges).astype(float) * step

@@ -1,7 +1,7 @@
 """Checks a document's form. What is wrong is reported and left out, so that the rest can be checked too."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, get_args, get_origin
+from typing import Any, cast, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -140,7 +140,7 @@ def _keys(location: Keys, data: Any) -> Keys:
     for key in location:
         if (isinstance(data, dict) and key in data) or (isinstance(data, list) and isinstance(key, int)):
             keys.append(key)
-            data = data[key]
+            data = cast(Any, data)[key]
     return tuple(keys)
 
 

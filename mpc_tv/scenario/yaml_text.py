@@ -40,6 +40,7 @@ _NAMES: tuple[Keys, ...] = (
 def read_yaml(text: str, origin: Origin, mistakes: Mistakes, keys: Keys = ()) -> Node:
     """The document, or the value that stands at `keys`. Lines count only if `origin` has one."""
     text = text.replace("\u00a0", " ")  # text copied from a web page is indented with these
+    text = re.sub("[\x80-\x9f]", "\ufffd", text)  # a comment in an Asian code page must do no harm
     try:
         return _Reader(yaml.parse(text, Loader=_LOADER), origin, mistakes).document(keys)
     except yaml.MarkedYAMLError as error:
@@ -199,7 +200,8 @@ def _scalar(text: str, keys: Keys) -> Any:
         value = float(text.replace(".", ""))
     else:
         return text
-    return text if any(matches(keys[: len(pattern)], pattern) for pattern in _NAMES) else value
+    candidates = [pattern for pattern in _NAMES if pattern[-1] in keys]
+    return text if any(matches(keys[: len(pattern)], pattern) for pattern in candidates) else value
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:

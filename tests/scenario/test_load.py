@@ -179,6 +179,23 @@ def test_files_as_people_save_them(tmp_path, everything, saved):
     assert mpc_tv.load(tmp_path / "saved.yaml").to_dict() == everything.to_dict()
 
 
+def test_a_code_page_is_harmless_in_comments_and_told_of_in_names(tmp_path, caplog):
+    path = tmp_path / "plant.yaml"
+    path.write_bytes(f"# 水位、メートル\n{TANK}".encode("shift_jis"))
+    assert (mpc_tv.load(path).plant.states, caplog.text) == (("level",), "")
+    path.write_bytes(TANK.replace("level", "höhe").encode("cp1252"))
+    assert mpc_tv.load(path).plant.states == ("höhe",)
+    assert "line 4: is not UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "start", ["2026-01-02T05:00Z", "2026-01-02 06:00", "2.1.2026 06:00", "2026/01/02 06:00"]
+)
+def test_ways_to_write_the_start(tmp_path, start):
+    scenario = mpc_tv.load(write(tmp_path, f"{TANK}start: {start}\ntime_zone: +01:00"))
+    assert scenario.clock.start == datetime(2026, 1, 2, 5, tzinfo=UTC)
+
+
 def test_anchors_and_merge_keys(tmp_path):
     text = changed(
         TANK, ("off: {pump: 0}", "off: &off {pump: 0, lamp: 7}"), ("{pump: 1}", "{pump: 1, <<: *off}")
