@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any, Literal
 
@@ -121,17 +122,18 @@ class Sources:
         extends = document.value.pop("extends", None)
         if extends is None or extends.value is None:
             return document
-        for base in reversed(extends.value if isinstance(extends.value, list) else [extends]):
+        layers = []
+        for base in extends.value if isinstance(extends.value, list) else [extends]:
             try:
                 if not isinstance(base.value, str):
                     raise ArgumentError("write a file or a bundled name, or a list of them")
-                document = merge(self._file(_locate_base(base, kind), kind), document)
+                layers.append(self._file(_locate_base(base, kind), kind))
             except ScenarioError:
                 raise
             except Error as error:
                 self._mistakes.add_at(base.origin, str(error), ("extends",))
                 raise self._mistakes.error() from None
-        return document
+        return reduce(merge, [*layers, document])
 
     def _check_format(self, document: Node) -> None:
         """First of all, since a newer file may be full of keys that are unknown here."""

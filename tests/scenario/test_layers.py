@@ -55,6 +55,12 @@ def test_later_layers_win_and_a_preset_keeps_the_description():
     assert (scenario.name, scenario.description) == (own.name, own.description)
 
 
+def test_a_list_of_bases_is_merged_in_order():
+    mapping = {"extends": ["fishing", "accurate", "paper"], "controller": {"refine": None}}
+    controller = mpc_tv.load(mapping).controller
+    assert (controller.rounding, controller.refine) == ("amdr", True)
+
+
 def test_each_mistake_names_the_layer_that_made_it(tmp_path):
     base = write(tmp_path, changed(TANK, ("drain*level", "drian*level")))
     child = write(tmp_path, "extends: plant.yaml\n\nobjective: {terminal: levle}", "child.yaml")
