@@ -5,6 +5,7 @@ None imports anything heavy at its top, so that `--help` is quick.
 """
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -25,6 +26,8 @@ log = logging.getLogger(__name__)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's code page lacks
     try:
         code = _dispatch(argv)
         sys.stdout.flush()

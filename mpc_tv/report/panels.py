@@ -74,7 +74,8 @@ def rule_panels(runs: Sequence[Run]) -> list[Panel]:
     """Rules of one kind share a panel across runs, whatever their limits."""
     groups: dict[tuple[str, int], list[tuple[str, Usage]]] = {}
     for index, run in enumerate(runs):
-        initial_mode, seen = run.scenario.plant.initial_mode, []
+        initial_mode = run.scenario.plant.initial_mode
+        seen: list[str] = []
         for use in usage(run.scenario.rules, run.t, run.mode_indices, initial_mode) if run.steps else []:
             label = use.label if len(runs) == 1 else _LIMIT.sub(r"\1", use.label)
             groups.setdefault((label, seen.count(label)), []).append((colour(index), use))
@@ -143,7 +144,7 @@ def _draw_variable(
             times = np.column_stack([t[:-1], t[1:]]).ravel()
             dashes, label = ("-.", "hard limit") if limit.hard else ("--", "soft limit")
             axes.plot(times, limit.values.ravel(), dashes, color=shade, linewidth=1, zorder=1.9)
-            entries[label] = Line2D([], [], linestyle=dashes, color=RED, linewidth=1)
+            entries[label] = Line2D([], [], linestyle="-." if limit.hard else "--", color=RED, linewidth=1)
     if entries:
         legend_above(axes, [(artist, label) for label, artist in entries.items()])
 
@@ -163,8 +164,9 @@ def _distinct(
 def _draw_usage(uses: list[tuple[str, Usage]], several: bool, axes: Axes) -> None:
     for shade, use in uses:
         (used,) = axes.plot(use.t, use.used, color=shade, drawstyle="steps-post")
-        style = {"color": shade if several else RED, "linewidth": 1, "drawstyle": "steps-post", "zorder": 3}
-        (limit,) = axes.plot(use.t, use.limit, "--", **style)
+        (limit,) = axes.step(
+            use.t, use.limit, "--", where="post", color=shade if several else RED, linewidth=1
+        )
     if all(np.array_equal(use.used, np.round(use.used), equal_nan=True) for _, use in uses):
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 5, 10], integer=True))
     top = max(np.nanmax([use.used, use.limit]) for _, use in uses) or 1

@@ -139,6 +139,7 @@ class Run:
         from mpc_tv.report import draw_files
 
         target = ResultFolder(Path(folder))
+        target.claim(storage.RESULTS)
         target.write(storage.scenario_files(self.scenario), editable=True)
         target.write(storage.record_files(self))
         target.write(draw_files([self]))  # last: the numbers are safe even if drawing is interrupted
