@@ -69,7 +69,9 @@ class Soak:
         if self.random.random() >= self.rate:
             return None
         barred = TIME if self.steps < self.calm_from else DELAYS if self.offset else ()
-        fault = self.random.choice([fault for fault in self.faults if fault not in barred])
+        allowed = [fault for fault in self.faults if fault not in barred]
+        fewest = min(self.injected[fault] for fault in allowed)  # so that even a short run meets every kind
+        fault = self.random.choice([fault for fault in allowed if self.injected[fault] <= fewest + 1])
         if fault in TIME:
             self.calm_from = self.steps + 4
         return fault

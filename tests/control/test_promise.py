@@ -24,9 +24,11 @@ BY_THE_CALENDAR = [
 # These fall due, so they need a call on time and a plant that obeys.
 ON_TIME = [
     [{"max_on": 2, "of": "off"}, {"max_on": 3, "of": "on"}],
-    [{"max_switches": 3, "per": 12}, {"max_on": 3, "of": ["on", "boost"]}],
+    [{"max_on": 3, "of": ["on", "boost"]}, {"min_off": 2, "of": ["on", "boost"]}],
 ]
-ON_TIME_BY_THE_CALENDAR = [
+# These need a true clock too. The first ends stays just as a switch comes back, with no room for doubt.
+ON_TRUE_TIME = [
+    [{"max_switches": 3, "per": 12}, {"max_on": 3, "of": ["on", "boost"]}],
     [{"max_total_on": 3, "every": 10, "of": ["on", "boost"]}, {"min_on": 2, "of": "on"}],
     [{"min_on": 3, "of": "on"}, {"unavailable": ["22:00", "05:00"], "of": "on"}],
 ]
@@ -34,7 +36,7 @@ GROUPS = [
     (ANY_TIME, ()),
     (BY_THE_CALENDAR, CLOCK),
     (ON_TIME, DELAYS + RELAY),
-    (ON_TIME_BY_THE_CALENDAR, DELAYS + RELAY + CLOCK),
+    (ON_TRUE_TIME, DELAYS + RELAY + CLOCK),
 ]
 CASES = [(rules, spared) for group, spared in GROUPS for rules in group]
 
