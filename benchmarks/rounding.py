@@ -4,6 +4,7 @@ import argparse
 import math
 import time
 import timeit
+from itertools import chain
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def seconds(function, repeat):
 
 def print_table(title, header, rows):
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 

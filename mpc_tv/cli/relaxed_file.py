@@ -36,7 +36,7 @@ def read_relaxed(
     names = [name.strip() for name in columns.split(",")] if columns else _find_weights(table, path)
     from_run = all(name.startswith(_PREFIX) for name in names) and "status" in table.columns
     modes = ["off", "on"] if len(names) == 1 else [name.removeprefix(_PREFIX) for name in names]
-    alpha = np.column_stack([table.numbers(name) for name in names])
+    alpha = np.column_stack([table.numbers(name, gaps=True) for name in names])
     rows = np.arange(len(alpha))
     if not table.time_columns and _first_is_among(table, alpha):  # no times: one unit for each row
         t = np.arange(len(rows) + 1.0)
@@ -81,7 +81,7 @@ def _content(path: Path) -> bytes:
 
 def _first_is_among(table: Table, alpha: Floats) -> bool:
     with suppress(TableError):
-        first = table.numbers(1)
+        first = table.numbers(1, gaps=True)
         return any(np.array_equal(first, column, equal_nan=True) for column in alpha.T)
     return False
 
@@ -102,7 +102,7 @@ def _find_weights(table: Table, path: Path) -> list[str]:
     values = {}
     for name in names:
         with suppress(TableError):
-            values[name] = table.numbers(name)
+            values[name] = table.numbers(name, gaps=True)
     if runs := _runs_summing_to_one(values):
         if all(set(run) <= set(runs[0]) for run in runs):
             return runs[0]

@@ -8,7 +8,7 @@ from mpc_tv.arrays import Ints
 from mpc_tv.rounding.mdr import LARGEST_GAMMA, NEXT_FORCED, Scratch, may_stay, run
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rules.conflicts import longest_start
-from mpc_tv.rules.jit import kernel
+from mpc_tv.rules.jit import ZERO, kernel
 from mpc_tv.rules.limits import MODE, Limits
 from mpc_tv.rules.trail import Trail, exhausted, new_trail
 
@@ -66,9 +66,7 @@ def _bisect(
             for i in range(len(scratch.lag)):
                 scratch.lag[i] = 0.0
             limit = threshold + problem.noise
-            if first == previous or (
-                previous < 0 and may_stay(problem, scratch.lag, np.int64(0), first, limit)
-            ):
+            if first == previous or (previous < 0 and may_stay(problem, scratch.lag, ZERO, first, limit)):
                 deviation = run(
                     problem, limits, trail, scratch, limit, first, selection, high - problem.noise
                 )

@@ -26,7 +26,13 @@ def check_weights(alpha: ArrayLike, place: Callable[[int], str] = "row {} of alp
     weights = weights.reshape(len(weights), -1)
     if not (weights.min() >= -NOISE and weights.max() <= 1 + NOISE):  # also catches NaN
         row, column = np.argwhere(~(np.abs(weights - 0.5) <= 0.5 + NOISE))[0]
-        raise ArgumentError(f"{place(row)}: the weight {weights[row, column]:g} is not between 0 and 1")
+        value = weights[row, column]
+        cause = (
+            "a weight is missing or NaN"
+            if np.isnan(value)
+            else f"the weight {value:g} is not between 0 and 1"
+        )
+        raise ArgumentError(f"{place(row)}: {cause}")
     if weights.shape[1] == 1:
         weights = weights.clip(0, 1)
         return np.hstack([1 - weights, weights])

@@ -6,10 +6,8 @@ allows. Every block but the first is a switch. For two modes on an even grid the
 
 import math
 
-import numpy as np
-
 from mpc_tv.rounding.problem import Problem
-from mpc_tv.rules.jit import inner, kernel
+from mpc_tv.rules.jit import ZERO, inner, kernel
 
 _PRECISION = 1e-3
 
@@ -46,19 +44,20 @@ def _switch_bound(problem: Problem, threshold: float, even: bool, previous: int,
                 return math.inf
             forced = mode
     for mode in range(n_modes):
-        blocks = 0.0 if mode == forced else _blocks(problem, mode, threshold, even, np.bool_(False))
+        blocks = 0.0 if mode == forced else _blocks(problem, mode, threshold, even, ZERO)
         if blocks == math.inf:
             return math.inf
         waiting += blocks
         if first in (-1, mode) and forced in (-1, mode):
             entry = 1 if previous >= 0 and previous != mode else 0
-            least = min(least, _blocks(problem, mode, threshold, even, np.bool_(True)) - blocks + entry)
+            least = min(least, _blocks(problem, mode, threshold, even, ZERO + 1) - blocks + entry)
     return waiting + least - 1
 
 
 @inner
-def _blocks(problem: Problem, mode: int, threshold: float, even: bool, on: bool) -> float:
+def _blocks(problem: Problem, mode: int, threshold: float, even: bool, at_once: int) -> float:
     """The fewest blocks of one mode. On an uneven grid they may start and end inside an interval."""
+    on = at_once > 0
     if on and problem.dt[0] - problem.share[0, mode] > threshold:
         return math.inf
     lag, blocks = 0.0, 1.0 if on else 0.0

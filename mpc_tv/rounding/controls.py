@@ -92,7 +92,7 @@ def round_controls(
     ticks, tick = in_ticks(grid)
     task = Task(
         weights,
-        Problem.of(weights, ticks * tick),
+        Problem.of(weights, ticks.astype(float) * tick),
         rule_set,
         limits if cap is None else limits.capped(cap),
         cap,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem, in_ticks
-from mpc_tv.rules.jit import inlined, kernel
+from mpc_tv.rules.jit import ZERO, inlined, kernel
 from mpc_tv.rules.limits import MODE, OVER, Limits, no_worse, permits, settle, switch
 from mpc_tv.rules.lookahead import can_go_on, work_space
 
@@ -112,7 +112,7 @@ def _sweep(
         math.inf,
     )  # this interval's labels are start, ..., start + count - 1
     for j in range(len(ticks)):
-        here, there, made = j % 2, 1 - j % 2, np.int64(0)
+        here, there, made = j % 2, 1 - j % 2, ZERO
         mask = _clear_buckets(labels, count * n_modes)
         for k in range(count):
             if labels.parent[start + k] < 0:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem
-from mpc_tv.rules.jit import inlined, inner
+from mpc_tv.rules.jit import ZERO, inlined, inner
 from mpc_tv.rules.limits import Limits
 from mpc_tv.rules.trail import Trail, begin, extend, free_until, retreat
 
@@ -46,7 +46,7 @@ def run(
     for i in range(len(lag)):
         lag[i] = 0.0
     begin(limits, trail)
-    j = np.int64(0)
+    j = ZERO
     while j < len(modes):
         active = _choose(
             problem, limits, trail, scratch, j, modes[j - 1] if j else first, threshold, selection
@@ -127,11 +127,11 @@ def _choose(
             sooner = len(problem.dt) + 1 - next_forced(problem, j, i, threshold - gamma)
             urgency[i] += sooner * 4 * problem.elapsed[-1]
     for _ in range(len(urgency)):
-        best = 0
+        best = ZERO
         for i in range(1, len(urgency)):
             if urgency[i] > urgency[best]:
                 best = i
-        if extend(limits, trail, j, np.int64(best)):
+        if extend(limits, trail, j, best):
             return best
         urgency[best] = -math.inf
     return -1

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.rules.history import History
-from mpc_tv.rules.jit import kernel
+from mpc_tv.rules.jit import ZERO, kernel
 from mpc_tv.rules.limits import MODE, Limits, breaks, replay
 from mpc_tv.rules.ruleset import RuleSet
 from mpc_tv.rules.trail import Trail, begin, extend, new_trail, retreat
@@ -58,6 +58,8 @@ def make_room(limits: Limits) -> tuple[Limits, Ints]:
     plan = longest_start(limits)
     if len(plan) == n:
         return limits, plan
+    if limits.margin:
+        return make_room(limits._replace(margin=0.0))
     # A dead end cannot be avoided. Keep all rules for as long as that is possible.
     limits = limits._replace(step=0.0, waived=np.zeros((n, len(limits.rules)), np.bool_))
     plan, rest, j = np.empty(n, np.int64), limits, 0
@@ -82,7 +84,7 @@ def make_room(limits: Limits) -> tuple[Limits, Ints]:
 @kernel
 def _search(limits: Limits, trail: Trail, wish: Ints, plan: Ints, longest: Ints) -> int:
     begin(limits, trail)
-    j = length = agreed = np.int64(0)  # `plan` and `longest` agree before interval `agreed`
+    j = length = agreed = ZERO  # `plan` and `longest` agree before interval `agreed`
     while j < len(plan):
         old = plan[j - 1] if j else int(limits.state[MODE])
         for rank in range(-2, limits.events.shape[2]):
@@ -108,4 +110,4 @@ def _search(limits: Limits, trail: Trail, wish: Ints, plan: Ints, longest: Ints)
 def _objections(limits: Limits, broken: Bools) -> None:
     for new in range(broken.shape[0]):
         for r in range(broken.shape[1]):
-            broken[new, r] = breaks(limits, r, limits.state, np.int64(0), int(limits.state[MODE]), new)
+            broken[new, r] = breaks(limits, r, limits.state, ZERO, int(limits.state[MODE]), new)

@@ -9,10 +9,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from zlib import crc32
 
+import numpy as np
 from numba import njit
 from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# A literal 0 passed to a kernel would get a compiled version of its own.
+ZERO: Any = np.int64(0)
 
 
 def kernel(function: F) -> F:

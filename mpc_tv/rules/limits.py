@@ -44,6 +44,7 @@ class Limits(NamedTuple):
     state: Floats  # at t[0]
     step: float  # between decisions after t[-1]; 0 if nothing after t[-1] matters
     ahead: float  # where the look-ahead ends
+    margin: float  # by how much the decisions after t[0] may come early or late
 
     @property
     def n_modes(self) -> int:
@@ -114,8 +115,7 @@ def settle(limits: Limits, source: Floats, state: Floats, t: float) -> None:
         k = rule.first
         if rule.kind in (WINDOW, MIN_STAY):
             for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
-                if state[i] < t:
-                    state[i] = t
+                state[i] = max(state[i], t - 2 * limits.margin)
         elif rule.kind != CLOSED:
             period = period_of(t, rule.span)
             passed = period - period_of(then, rule.span)
@@ -157,9 +157,9 @@ def switch(limits: Limits, state: Floats, new: int) -> None:
 @inner
 def breaks(limits: Limits, r: int, state: Floats, j: int, old: int, new: int) -> bool:
     """Whether `new` in interval j, after `old`, breaks rule r. The state is that at t[j]."""
-    if limits.events[r, old, new] and opens(limits, r, state) > limits.t[j]:
+    if limits.events[r, old, new] and opens(limits, r, state) > limits.t[j] - (limits.margin if j else 0.0):
         return True
-    return limits.inside[r, new] and closes(limits, r, state) < limits.t[j + 1]
+    return limits.inside[r, new] and closes(limits, r, state) - limits.margin < limits.t[j + 1]
 
 
 @inner
@@ -176,7 +176,7 @@ def permits(limits: Limits, state: Floats, j: int, old: int, new: int) -> bool:
 @inner
 def release(limits: Limits, state: Floats, new: int) -> float:
     """The earliest time at which all rules allow a switch from the state's mode to `new`."""
-    earliest = state[CLOCK]
+    earliest = -math.inf
     for r in range(len(limits.rules)):
         if limits.events[r, int(state[MODE]), new]:
             earliest = max(earliest, opens(limits, r, state))
@@ -190,7 +190,7 @@ def deadline(limits: Limits, state: Floats) -> float:
     for r in range(len(limits.rules)):
         if limits.inside[r, int(state[MODE])]:
             latest = min(latest, closes(limits, r, state))
-    return latest
+    return latest - limits.margin
 
 
 @inner

@@ -50,7 +50,7 @@ def trapped(limits: Limits, state: Floats) -> bool:
     if state[OVER] >= 0 and due < limits.t[-1]:
         return True
     for new in range(limits.events.shape[2]):
-        if new != state[MODE] and release(limits, state, new) <= due:
+        if new != state[MODE] and max(release(limits, state, new), state[CLOCK]) <= due:
             return False
     return True
 
@@ -79,7 +79,8 @@ def can_go_on(limits: Limits, states: Floats) -> bool:
             continue
         if new == state[MODE]:
             continue
-        earliest = max(release(limits, state, new), state[CLOCK] + (0.5 * limits.step if level else 0.0))
+        earliest = state[CLOCK] + (0.5 * limits.step if level else 0.0)
+        earliest = max(earliest, release(limits, state, new) + limits.margin)
         first = np.ceil((earliest - limits.t[-1]) / limits.step)
         last = np.floor((deadline(limits, state) - limits.t[-1]) / limits.step)
         if first > last or (tactic == _EARLY and first == last):

@@ -14,7 +14,7 @@ from mpc_tv.rules import limits as form
 from mpc_tv.rules.limits import Limits
 from mpc_tv.rules.lookahead import DEPTH
 from mpc_tv.rules.rule import BUDGETS, Rule
-from mpc_tv.rules.tolerance import period_of
+from mpc_tv.rules.tolerance import period_of, slack
 
 if TYPE_CHECKING:
     from mpc_tv.rules.history import History
@@ -29,6 +29,8 @@ _KINDS = {
     "max_total_on": form.MAX_TOTAL,
     "unavailable": form.CLOSED,
 }
+_DAYS_AHEAD = 30  # of daily closures, past the grid's end
+_JITTER = 0.1  # of a step: how early or late a call may come without forcing a breach
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,10 @@ class RuleSet:
         now, end = float(t[0]), float(t[-1])
         step = 0.0 if final or not self._can_force else float(self.step or t[1] - t[0])
         ahead = end + 2 * self.reach if step else end
-        table, closed, size = self._table(now, ahead, history.switches + len(t) + DEPTH)
+        table, closed, size = self._table(now, end, ahead, history.switches + len(t) + DEPTH)
+        margin = self._margin(history, now)
         waived = np.empty((0, len(self)), np.bool_)
-        limits = Limits(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead)
+        limits = Limits(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin)
         if excerpt:
             inside = limits.inside.copy()
             inside[:, -1] = False
@@ -88,6 +91,27 @@ class RuleSet:
     def _account(self, rule: Rule) -> str:
         names = sorted(self.modes[mode] for mode in rule.group or ())
         return f"{rule.key} {rule.limit} every {rule.period} carry_over {rule.carry_over} of {names}"
+
+    def _margin(self, history: "History", now: float) -> float:
+        """A plan that meets its limits exactly fails if a call is a little off. Once one was, allow for it."""
+        if not (self.step and self._has_room_for_jitter):
+            return 0.0
+        elapsed = (now - t for t in history.times[-8:])
+        punctual = all(abs(math.remainder(x, self.step)) <= slack(abs(x), 4 * now) for x in elapsed)
+        return 0.0 if punctual else _JITTER * self.step
+
+    @cached_property
+    def _has_room_for_jitter(self) -> bool:
+        """The margin can cost a step at either end of a stay. It must not shut a mode out."""
+        step = self.step or 0.0
+        for upper in self:
+            if upper.key in ("max_on", "max_total_on") and upper.limit:
+                mins = (
+                    r.limit for r in self if r.key == "min_on" and (r.group or set()) & (upper.group or set())
+                )
+                if upper.limit < max(mins, default=0.0) + 1.99 * step:
+                    return False
+        return self._can_force
 
     @cached_property
     def _can_force(self) -> bool:
@@ -114,14 +138,16 @@ class RuleSet:
                 events[r, :m] = old & ~new & (_KINDS[rule.key] == form.MIN_STAY)
         return inside, events
 
-    def _table(self, now: float, ahead: float, most_events: int) -> tuple[np.ndarray, Floats, int]:
+    def _table(
+        self, now: float, end: float, ahead: float, most_events: int
+    ) -> tuple[np.ndarray, Floats, int]:
         """The rows of Limits.rules, the closed spans, and the size of a state."""
         rows: list[tuple[int, int, int, float, float, float]] = []
         closed: list[tuple[float, float]] = []
         slot = form.HEAD
         for rule in self:
             if rule.closure is not None:
-                spans = rule.closure.spans(now, ahead)
+                spans = rule.closure.spans(now, min(ahead, end + _DAYS_AHEAD * rule.closure.cycle))
                 scale = self.step or min(rule.closure.cycle or math.inf, spans[0][1] - spans[0][0])
                 rows.append((form.CLOSED, len(closed), len(spans), 0, scale, 0))
                 closed += spans

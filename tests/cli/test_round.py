@@ -34,6 +34,7 @@ def stamped():
         lambda folder: write(folder, "t a b c", np.column_stack([T, ALPHA])[::-1], ";", "utf-16", ","),
         lambda folder: write(folder, "t x a b c cost", np.column_stack([T, T / 1e4, ALPHA, -T]), " "),
         lambda folder: write(folder, "seconds_run a b c", np.column_stack([T, ALPHA])),
+        lambda folder: write(folder, "t a b c", [*np.column_stack([T, ALPHA])[:-1], [T[-1]]]),
         lambda folder: write(folder, "when a b c", stamped()),
     ],
 )

@@ -102,7 +102,7 @@ def test_long_plans_find_their_way_round_dead_ends():
     ("change", "cause"),
     [
         ({"alpha": [[1, 0], [0.5, 0.4]]}, "row 1 of alpha: the weights sum to 0.9"),
-        ({"alpha": [0, np.nan]}, "row 1 of alpha: the weight nan"),
+        ({"alpha": [0, np.nan]}, "row 1 of alpha: a weight is missing"),
         ({"alpha": [[1.5, -0.5], [1, 0]]}, "row 0 of alpha: the weight 1.5"),
         ({"alpha": []}, "one row per interval"),
         ({"alpha": [[1, 0], [1]]}, "not an array"),

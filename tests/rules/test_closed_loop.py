@@ -100,3 +100,28 @@ def test_a_greedy_plant_gets_its_whole_budget(window):
         history.record(0.1 * k, plan[0])
         history.prune(rules, 0.1 * k)
     assert history.switches == 300 and len(history.times) < 100
+
+
+@pytest.mark.parametrize(
+    "specs",
+    [
+        [{"min_on": 0.3, "of": 1}, *({"unavailable": [k, k + 0.2], "of": 1} for k in range(1, 20))],
+        [{"max_switches": 2, "per": 0.7}, {"max_on": 0.4, "of": 1}],
+        [
+            {"max_switches": 3, "per": 1.2},
+            {"max_total_on": 0.5, "every": 1.5, "of": 1},
+            {"min_on": 0.2, "of": 1},
+        ],
+    ],
+)
+def test_calls_that_jitter_break_no_upper_limit(specs, seed=0):
+    rng = np.random.default_rng(seed)
+    rules, t = parse_rules(specs, NAMES[:2], step=0.1), 0.1 * np.arange(201) + rng.uniform(0, 0.004, 201)
+    applied = run(rng, rules, t, 3, 0)
+    assert audit(rules, t, applied, 0) == [] and sum(applied) > 20
+
+
+def test_jitter_does_not_shut_out_a_mode_that_runs_for_one_step():
+    rng = np.random.default_rng(0)
+    rules = parse_rules([{"max_on": 0.1, "of": 1}], NAMES[:2], step=0.1)
+    assert sum(run(rng, rules, 0.1 * np.arange(41) + rng.uniform(0, 0.004, 41), 3, 0)) > 5
