@@ -80,7 +80,8 @@ def costs(alpha, budgets):
             for options in ({}, {"shift": True}, {"method": "exact"})
         ]
         figures = [replay("egerstedt", plan)[0] for plan in plans]
-        figures += [solve("egerstedt", budget).cost, solve("egerstedt", budget, relaxed_tv=True).relaxed_cost]
+        limited = solve("egerstedt", budget, relaxed_tv=True, solver="ipopt", refine=False)
+        figures += [solve("egerstedt", budget).cost, limited.relaxed_cost]
         yield budget, *(f"{figure:.6f}" for figure in figures)
 
 

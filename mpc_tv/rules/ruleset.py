@@ -93,7 +93,7 @@ class RuleSet:
         return f"{rule.key} {rule.limit} every {rule.period} carry_over {rule.carry_over} of {names}"
 
     def _margin(self, history: "History", now: float) -> float:
-        """A plan that meets its limits exactly fails if a call is a little off. Once one was, allow for it."""
+        """A plan that meets its limits exactly fails if a call is a little off. Once one was, keep clear."""
         if not (self.step and self._has_room_for_jitter):
             return 0.0
         elapsed = (now - t for t in history.times[-8:])
