@@ -44,7 +44,7 @@ class Target(NamedTuple):
 def main(argv: Sequence[str] | None = None) -> None:
     args = _parser().parse_args(argv)
     effort = Effort(args.bonmin_limit, args.bonmin_steps, args.bonmin_horizon, args.bonmin_patience)
-    results: dict[tuple[str, Case | str], Result] = {}
+    results: dict[tuple[str, Case | str], Result | None] = {}
     targets = []
     for case in (case for case in CASES if case.plant in args.plants):
         print(f"\n### {case.plant}, {case.budget} switches in a horizon\n")
@@ -57,8 +57,11 @@ def main(argv: Sequence[str] | None = None) -> None:
             key = contender, case.plant if contender in WITHOUT_BUDGET else case
             if key not in results:
                 results[key] = run_apart(contender, case, effort)
-            figures[contender] = _figures(results[key], args.cpu)
-            print(_row(contender, results[key], figures[contender]), flush=True)
+            if (result := results[key]) is None:
+                print(f"| {CONTENDERS[contender]} (crashed) |{' – |' * 9}", flush=True)
+                continue
+            figures[contender] = _figures(result, args.cpu)
+            print(_row(contender, result, figures[contender]), flush=True)
         targets += [(case, target) for target in _targets(case, figures)]
     _print_targets(targets)
 

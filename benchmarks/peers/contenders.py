@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ class Effort(NamedTuple):
 
     time_limit: float = 5.0  # Bonmin's, in seconds a step
     dompc_steps: int = 3  # spread over the run; 0 for all of it, in closed loop
-    intervals: int = 8  # CasADi's horizon
-    patience: float = 20.0  # CPU seconds after which CasADi's run is cut short
+    intervals: int = 6  # CasADi's horizon
+    patience: float = 30.0  # CPU seconds after which CasADi's run is cut short
 
 
 class Result(NamedTuple):
@@ -60,10 +61,13 @@ def takes_part(contender: str, case: Case) -> bool:
     return contender != "thermostat" or case.plant in THERMOSTAT_LEVELS
 
 
-def run_apart(contender: str, case: Case, effort: Effort) -> Result:
-    """A fresh process, so that memory is the contender's own and none warms another up."""
+def run_apart(contender: str, case: Case, effort: Effort) -> Result | None:
+    """In a fresh process, so that its memory is its own. None if a solver crashes that process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_silence) as pool:
-        return pool.submit(run, contender, case, effort).result()
+        try:
+            return pool.submit(run, contender, case, effort).result()
+        except BrokenProcessPool:
+            return None
 
 
 def run(contender: str, case: Case, effort: Effort) -> Result:

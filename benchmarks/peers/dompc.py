@@ -44,6 +44,8 @@ def bonmin_sampled(scenario: Scenario, samples: int, *, time_limit: float = 5.0)
         moves.append(timed(policy, run.states[k], run.t[k], wall, cpu))
         if not moves[-1].failed:
             planned.append(policy.planned_switches())
+        if sum(cpu) > samples * time_limit:  # on a large problem it overruns its limit several times over
+            break
     failed, hits = sum(move.failed for move in moves), sum(move.limit_hit for move in moves)
     return Outcome(None, None, max(planned, default=None), wall, cpu, failed, hits)
 

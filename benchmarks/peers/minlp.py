@@ -15,7 +15,7 @@ from mpc_tv.scenario import Scenario
 def budgeted(
     scenario: Scenario,
     *,
-    intervals: int = 8,
+    intervals: int = 6,
     time_limit: float = 5.0,
     steps: int | None = None,
     patience: float = np.inf,

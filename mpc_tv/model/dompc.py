@@ -89,7 +89,9 @@ def set_up(optimizer: Any) -> None:
 def by_mode(expressions: Sequence[ca.SX], weights: ca.SX) -> ca.SX:
     """The blend of each mode's column. A mode without weight adds nothing, even where it is undefined."""
     columns = ca.horzsplit(ca.cse(ca.hcat(expressions))) if expressions[0].numel() else expressions
-    blend = sum(ca.if_else(weights[m] != 0, weights[m] * column, 0) for m, column in enumerate(columns))
+    blend: ca.SX = sum(
+        ca.if_else(weights[m] != 0, weights[m] * column, 0) for m, column in enumerate(columns)
+    )
     rows = range(columns[0].numel())
     shared = [all(ca.is_equal(column[row], columns[0][row]) for column in columns) for row in rows]
     return ca.vertcat(ca.SX(0, 1), *((columns[0] if shared[row] else blend)[row] for row in rows))

@@ -37,7 +37,7 @@ class Names:
         """Values by variable become values by element. A single value goes for all of a vector."""
         if not isinstance(given, Mapping):
             raise ArgumentError(f"{what} must be a mapping by name")
-        values = {}
+        values: dict[str, Any] = {}
         for key, value in given.items():
             names, items = self.elements(kind, key), flatten(value)
             if len(items) not in (1, len(names)):

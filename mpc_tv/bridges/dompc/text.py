@@ -32,7 +32,6 @@ def _infix(sign: str, binding: int) -> Form:
     return Form(f"{{0}}{sign}{{1}}", binding, (binding + (binding == COMPARISON), binding + 1))
 
 
-_QUOTIENT = (PRODUCT, POWER)
 _FORMS = {
     **{
         getattr(ca, f"OP_{name.upper()}"): Form(name + ("({0})" if function.arguments == 1 else "({0}, {1})"))
@@ -62,7 +61,7 @@ _FORMS = {
     ca.OP_IF_ELSE_ZERO: Form("if({0}, {1}, 0)"),
     ca.OP_COPYSIGN: Form("if({1} < 0, -abs({0}), abs({0}))", ATOM, (ANY, SUM)),
     ca.OP_FMOD: Form("sign({0})*mod(abs({0}), abs({1}))", PRODUCT),
-    ca.OP_REMAINDER: Form("{0} - {1}*round({0}/{1})", SUM, _QUOTIENT),
+    ca.OP_REMAINDER: Form("{0} - {1}*round({0}/{1})", SUM, (PRODUCT, POWER)),
 }
 
 

@@ -1,16 +1,18 @@
-"""From readings at any times to the state: the clock, the plausibility check, and the memory."""
+"""From readings at any times to the state: the clock, the order of the work, and the memory."""
 
 import logging
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from mpc_tv.arrays import Bools, Floats
+from mpc_tv.arrays import Floats
 from mpc_tv.control.estimation.assumptions import assume
 from mpc_tv.control.estimation.horizon import MovingHorizon, Record
 from mpc_tv.control.estimation.kalman import Belief, Kalman
+from mpc_tv.control.estimation.plausibility import Plausibility
 from mpc_tv.control.estimation.transition import Course, Transition
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.signals import Signals
@@ -21,7 +23,6 @@ logger = logging.getLogger(__name__)
 FORMAT = 1
 LONGEST_GAP = 32  # steps; of a longer one only the end is simulated
 STRETCH = 1.1  # of a step: a slightly late call is still one piece
-IMPLAUSIBLE = 100  # standard deviations, with the initial error counted in
 
 
 class Estimator:
@@ -32,13 +33,13 @@ class Estimator:
         self._transition = transition = Transition(scenario, settings.parameters)
         self.assumptions = assumptions = assume(scenario, settings, transition)
         self._kalman = Kalman(transition, assumptions)
+        self._plausibility = Plausibility(transition, assumptions)
         self._window = settings.window if settings.method == "mhe" else 0
         self._horizon = MovingHorizon(transition, assumptions, self._window) if self._window else None
         self._initial_covariance = np.diag(assumptions.initial_error**2)
 
         self._t: float | None = None  # what the last belief is for
         self._given = self._plant.parameter_values[transition.estimated]  # where their estimates started
-        self._rejected: list[str] = []
         self._start(self._initial_belief())
 
     def update(
@@ -89,7 +90,8 @@ class Estimator:
             "parameters": dict(
                 zip(self._transition.names[count:], self._belief.mean[count:].tolist(), strict=True)
             ),
-            "rejected": list(self._rejected),
+            "rejected": list(compress(self._plant.measurements, self._plausibility.refused)),
+            "doubted": _listed(self._plausibility.doubted),
             "records": [
                 [_listed(array) for array in (record.piece, record.measured, *record.belief)]
                 for record in self._records
@@ -104,16 +106,18 @@ class Estimator:
             raise ValueError("it is for other states or parameters")
         t = None if data["t"] is None else float(_numbers(data["t"], 1)[0])
         given = _numbers(data["given"], len(self._given))
-        rejected = [str(name) for name in data["rejected"]]
+        doubted = np.full_like(self._plausibility.doubted, np.nan)
         rows = data["records"][-1 - self._window :]
-        if data["layout"] != self._layout():  # retuned: the belief still holds, the window does not
+        if data["layout"] == self._layout():
+            doubted = np.array(data["doubted"], dtype=float).reshape(doubted.shape)
+        else:  # retuned: the belief still holds, the window does not
             rows = rows[-1:]
         if not rows:
             raise ValueError("it holds no estimate")
         window = [self._read_record(*row) for row in rows[1:]]
         self._start(self._read_belief(*rows[0][2:]))
         self._records += window
-        self._t, self._given, self._rejected = t, given, rejected
+        self._t, self._given, self._plausibility.doubted = t, given, doubted
 
     @property
     def _belief(self) -> Belief:
@@ -157,29 +161,25 @@ class Estimator:
             self._keep(Record(piece, nothing, self._kalman.predict(self._belief, piece)))
             if not _is_finite(self._belief) or not np.isfinite(piece).all():
                 return False
-        piece, present = pieces[-1], np.isfinite(measured)
-        plausible = self._plausible(self._belief, piece, measured)
-        if not plausible.any() and self._plausible(self._initial_belief(), piece, measured).any():
-            return False
-        self._rejected = [self._plant.measurements[i] for i in np.flatnonzero(present & ~plausible)]
-        measured = np.where(plausible, measured, np.nan)
-        belief = self._kalman.correct(self._belief, piece, measured)
+        piece, believed = pieces[-1], self._plausibility.screen(self._belief, pieces[-1], measured)
+        if (fresh := self._plausibility.concede(self._initial_belief(), piece)) is not None:
+            logger.info("t = %g: the readings keep contradicting the estimate, which starts afresh", self._t)
+            self._start(fresh)
+            piece, believed = (
+                self._transition.at_end(piece),
+                self._plausibility.screen(fresh, piece, measured),
+            )
+            self._keep(Record(piece, nothing, fresh))
+        belief = self._kalman.correct(self._belief, piece, believed)
         if not _is_finite(belief):
             return False
-        self._records[-1] = Record(piece, measured, belief)
-        if self._horizon is not None and plausible.any():
+        self._records[-1] = Record(piece, believed, belief)
+        if self._horizon is not None and np.isfinite(believed).any():
             self._fit(self._horizon)
         return True
 
     def _keep(self, record: Record) -> None:
         self._records = [*self._records, record][-1 - self._window :]
-
-    def _plausible(self, belief: Belief, piece: Floats, measured: Floats) -> Bools:
-        """A sensor's error code, such as -32768, would otherwise spoil the estimate for a long time."""
-        expected, slopes = self._transition.observe(belief.mean, piece)
-        variances = ((slopes @ (belief.covariance + self._initial_covariance)) * slopes).sum(axis=1)
-        spreads = np.sqrt(variances + self.assumptions.measurement_noise**2)
-        return np.isfinite(spreads) & (np.abs(measured - expected) <= IMPLAUSIBLE * spreads)
 
     def _fit(self, horizon: MovingHorizon) -> None:
         mean = horizon.fit(self._records)

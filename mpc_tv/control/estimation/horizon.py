@@ -108,8 +108,7 @@ class MovingHorizon:
 
     def _padded(self, records: Sequence[Record]) -> list[Record]:
         """A window that is not yet full starts with pieces in which nothing happens."""
-        piece = records[1].piece.copy()
-        piece[self._transition.layout["dt"]] = 0
+        piece = self._transition.at_end(records[1].piece)
         idle = Record(piece, np.full_like(records[1].measured, np.nan), records[0].belief)
         return [records[0], *[idle] * (self._window + 1 - len(records)), *records[1:]]
 

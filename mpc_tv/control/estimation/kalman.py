@@ -41,7 +41,7 @@ class Kalman:
     def correct(self, belief: Belief, piece: Floats, measured: Floats) -> Belief:
         nothing, variances = np.zeros_like(belief.covariance), self._assumptions.measurement_noise**2
         for sensor in np.flatnonzero(np.isfinite(measured)):
-            known = np.append(piece, sensor)
+            known = np.append(piece, float(sensor))
             belief = self._bounded(
                 self._corrector.step(belief, known, measured[sensor], nothing, variances[sensor])
             )

@@ -74,6 +74,13 @@ class Transition:
         weights = np.eye(len(self.plant.modes))[course.mode]
         return np.concatenate([[start, dt], weights, course.inputs, course.parameters, *during, *after])
 
+    def at_end(self, piece: Floats) -> Floats:
+        """The piece of no length at this one's end."""
+        moment = piece.copy()
+        moment[self.layout["t"]] += piece[self.layout["dt"]]
+        moment[self.layout["dt"]] = 0
+        return moment
+
     def steps(self, piece: Floats) -> float:
         """A piece's length, in the controller's steps."""
         return float(piece[self.layout["dt"].start]) / self.step

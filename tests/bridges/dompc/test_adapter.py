@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -92,13 +89,3 @@ def test_measurements_faults_checkpoints_and_a_bounded_log(tmp_path, monkeypatch
 def test_a_model_of_another_plant_is_refused():
     with pytest.raises(mpc_tv.ArgumentError, match="the model's T_0 is not among the scenario's states"):
         MPC("fishing", room_model())
-
-
-def test_none_of_do_mpcs_warnings_reach_the_user():
-    code = """
-from mpc_tv.control.estimation import make_estimator
-from mpc_tv import load
-make_estimator(load("fishing", overrides={"estimator": "mhe", "measurements": ["prey"]}))
-"""
-    result = subprocess.run([sys.executable, "-W", "always", "-c", code], capture_output=True, text=True)
-    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")

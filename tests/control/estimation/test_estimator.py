@@ -192,6 +192,17 @@ def test_wild_readings_and_times_do_no_lasting_harm_and_print_nothing(method, ca
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_a_stuck_error_code_is_never_believed_but_a_plant_far_from_the_estimate_is(method):
+    rig = Rig(room(method, simulation__initial_state={"T_air": 400, "T_wall": 400}))
+    for _ in range(4):
+        assert rig.update([-32768])[0] < 20
+        rig.advance(0)
+    rig.update()
+    assert rig.follow([0, 0]) == pytest.approx(rig.plant.state, rel=0.02)
+    assert rig.estimator.to_dict()["rejected"] == []
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_it_starts_afresh_where_the_model_breaks_down(method, capfd):
     plant = {"states": {"x": 1}, "dynamics": {"x": "u - sqrt(x)"}, "measurements": ["x"]}
     rig = Rig(scenario_of(plant, {"method": method, "initial_error": {"x": 1}}, step=0.1))
