@@ -97,7 +97,7 @@ def draw_egerstedt(alpha, path):
     for (label, plan), style in zip(plans.items(), ("-", "--", ":"), strict=True):
         lines = states.plot(t, replay("egerstedt", plan.modes)[1], style, color="0.15", linewidth=1.2)
         lines[0].set_label(f"{label}: {plan.switches} switches, θ = {plan.deviation:.5f}")
-    states.set(ylabel="x₁ (below) and x₂", xlim=(0, 1))
+    states.set(ylabel="x₁ (falls first) and x₂", xlim=(0, 1))
     states.legend(frameon=False)
     shown = {"relaxed": alpha, **{label: plan.weights for label, plan in plans.items()}}
     for axes, (label, weights) in zip(rows, shown.items(), strict=True):

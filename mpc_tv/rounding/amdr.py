@@ -1,6 +1,7 @@
 """Adaptive maximum dwell rounding (Algorithm 3): MDR, with its threshold found by bisection."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,23 +15,34 @@ from mpc_tv.rules.trail import Trail, exhausted, new_trail
 
 SELECTIONS = {"both": (LARGEST_GAMMA, NEXT_FORCED), "gamma": (LARGEST_GAMMA,), "next-forced": (NEXT_FORCED,)}
 _TOLERANCE = 1e-2  # of the shortest interval
+_LOWER_TRIES = tuple(0.7**k for k in range(1, 9))
 
 
 def amdr(problem: Problem, limits: Limits, selection: str = "both") -> Ints | None:
     """The plan with the smallest deviation found, or None if no legal plan is."""
     best, least = None, math.inf
-    tolerance = _TOLERANCE * float(problem.dt.min())
-    trail, scratch = new_trail(limits), Scratch.of(problem)
     for rule in selections(problem, selection):
-        if limits.can_force and best is not None:
-            trail = new_trail(limits)  # each rule gets the whole work limit
-        plan = np.empty(len(problem.dt), np.int64)
-        deviation = _bisect(problem, limits, trail, scratch, plan, rule, math.inf, -1, tolerance)
-        if deviation < least - problem.noise:
-            best, least = plan, deviation
+        for deviation, plan in _candidates(problem, limits, rule):
+            if deviation < least - problem.noise:
+                best, least = plan, deviation
     if best is None and len(plan := longest_start(limits)) == len(problem.dt):
         return plan
     return best
+
+
+def _candidates(problem: Problem, limits: Limits, rule: int) -> Iterator[tuple[float, Ints]]:
+    trail, scratch = new_trail(limits), Scratch.of(problem)
+
+    def search(threshold: float, tolerance: float) -> tuple[float, Ints]:
+        plan = np.empty(len(problem.dt), np.int64)
+        return _bisect(problem, limits, trail, scratch, plan, rule, threshold, -1, tolerance), plan
+
+    deviation, plan = search(math.inf, _TOLERANCE * float(problem.dt.min()))
+    yield deviation, plan
+    if limits.can_force and deviation < math.inf:
+        # Where a rule ends stays, a mode can fall behind whatever the threshold. That drives the
+        # bisection upwards, although an earlier start would help.
+        yield from (search(deviation * share, math.inf) for share in _LOWER_TRIES)
 
 
 def mdr(problem: Problem, limits: Limits, threshold: float, first: int, rule: int) -> Ints | None:

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.peers.milp import solve_milp
 from benchmarks.peers.plain_amdr import plain_amdr
-from mpc_tv import load, round_controls, solve
+from mpc_tv import round_controls, solve
 from mpc_tv.rounding import deviation
 from tests.rounding.public_data import rows_of
 
@@ -39,9 +39,7 @@ def test_the_three_mode_fishing_data(every, method, thetas):
 
 
 def test_the_egerstedt_problem():
-    alpha = solve(
-        load("egerstedt", overrides={"controller.refine": False, "controller.compile": False})
-    ).alpha
+    alpha = solve("egerstedt").alpha
     t = np.linspace(0, 1, 401)
     assert round_controls(alpha, t, method="sur").switches in range(66, 71)
     table = {3: (0.02704, 0.026842), 5: (0.01683, 0.014298), 10: (0.00754, 0.007464), 20: (0.00426, 0.004135)}
