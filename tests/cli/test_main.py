@@ -1,3 +1,4 @@
+import io
 import logging
 import os
 import subprocess
@@ -6,7 +7,7 @@ import sys
 import pytest
 
 from mpc_tv import __version__
-from mpc_tv.cli import COMMANDS
+from mpc_tv.cli import COMMANDS, main
 from mpc_tv.cli.messages import showing_log, warning_once
 from tests.cli.calling import call, started
 
@@ -44,6 +45,13 @@ def test_a_reader_that_left_causes_no_traceback():
     with started("list", stdout=writing) as process:
         os.close(writing)
         assert (process.stderr.read(), process.wait()) == ("", 1)
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", "surrogateescape")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert main(["solve", "unstable", "--set", "name=Δp", "--set", "controller.compile=false"]) == 0
+    assert terminal.buffer.getvalue().startswith(rb"\u0394p: ")
 
 
 def test_a_warning_is_shown_once_and_details_only_on_request(capfd):
