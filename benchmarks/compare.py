@@ -74,7 +74,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--contenders", nargs="+", choices=list(CONTENDERS), default=list(CONTENDERS))
     add("--cpu", action="store_true", help="step times in CPU time, for a machine that is not quiet")
     add("--bonmin-limit", type=float, default=effort.time_limit, help="seconds for a step")
-    add("--bonmin-steps", type=int, default=effort.dompc_steps, help="samples of do-mpc; 0: its whole run")
+    add(
+        "--bonmin-steps",
+        type=int,
+        default=effort.dompc_steps,
+        help="do-mpc's samples (x3 on fishing); 0: all",
+    )
     add("--bonmin-horizon", type=int, default=effort.intervals, help="intervals of CasADi with Bonmin")
     add("--bonmin-patience", type=float, default=effort.patience, help="CPU seconds for a run of the latter")
     return parser

@@ -91,7 +91,8 @@ def _outcome(contender: str, case: Case, effort: Effort) -> tuple[Outcome, str]:
         note = f"{effort.time_limit:g} s limit"
         if not effort.dompc_steps:
             return dompc.bonmin(scenario, time_limit=effort.time_limit), note
-        outcome = dompc.bonmin_sampled(scenario, effort.dompc_steps, time_limit=effort.time_limit)
+        samples = effort.dompc_steps * (3 if case.plant == "fishing" else 1)  # a target rests on its median
+        outcome = dompc.bonmin_sampled(scenario, samples, time_limit=effort.time_limit)
         return outcome, f"{note}, sampled steps"
     if contender == "casadi-bonmin":
         limits = {"intervals": effort.intervals, "time_limit": effort.time_limit, "patience": effort.patience}

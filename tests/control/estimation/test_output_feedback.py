@@ -35,3 +35,18 @@ def test_bad_readings_get_their_status_and_the_next_good_one_is_ok():
     decisions = [controller.step([value], k / 4) for k, value in enumerate([19, None, -32768, np.inf, 20])]
     assert [d.status for d in decisions] == ["ok", "missing_reading", "bad_reading", "bad_reading", "ok"]
     assert all(17 < d.state["T_air"] < 23 for d in decisions)
+
+
+def test_a_forecast_spike_enters_the_estimate_at_its_step():
+    plant = {"states": {"seen": 0}, "signals": {"spike": 0}, "dynamics": {"seen": "spike"}}
+    controller = mpc_tv.Controller(
+        {
+            "plant": {**plant, "modes": {"off": {"u": 0}, "on": {"u": 1}}, "measurements": ["seen"]},
+            "objective": {"running": "u"},
+            "estimator": "ekf",
+            "controller": {"step": 1, "horizon": 3, "compile": False},
+        }
+    )
+    spike = [0, 0, 1, 0, 0, 0, 0, 0]
+    decisions = [controller.step(None, k, forecast={"spike": spike[k : k + 3]}) for k in range(5)]
+    assert [d.state["seen"] for d in decisions] == pytest.approx([0, 0, 0, 1, 1])
