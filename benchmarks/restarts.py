@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -23,12 +23,17 @@ import numpy as np
 import mpc_tv
 from mpc_tv.rules import audit
 
-RULES = [
-    {"min_on": "2 h", "of": "on"},
-    {"min_off": "2 h", "of": "on"},
-    {"max_switches": 4, "per": "10 h"},
-    {"max_starts": 4, "every": "24 h", "of": "on"},
-]
+# With so short a horizon the controller saves nothing for later: it switches as soon as the rules let it.
+SCENARIO = {
+    "extends": "room-heating",
+    "controller": {"horizon": "1 h"},
+    "rules": [
+        {"min_on": "3 h", "of": "on"},
+        {"min_off": "3 h", "of": "on"},
+        {"max_switches": 3, "per": "11 h"},
+        {"max_starts": 3, "every": "24 h", "of": "on"},
+    ],
+}
 MOMENTS = ("anywhere", "as a switch is checkpointed", "as a switch lands")
 PATIENCE = 120.0  # seconds to wait for what must happen
 
@@ -48,30 +53,28 @@ class Rig:
         for process in self._processes:
             kill(process)
 
-    def start(
-        self, command: str, *flags: str, env: Mapping[str, str] | None = None
-    ) -> subprocess.Popen[bytes]:
+    def start(self, command: str, *flags: str) -> subprocess.Popen[bytes]:
         line = [sys.executable, "-m", "mpc_tv", command, self._scenario, "--endpoint", self.endpoint, *flags]
         with (self.folder / f"{command}.out").open("ab") as out:
-            self._processes.append(subprocess.Popen(line, cwd=self.folder, stdout=out, stderr=out, env=env))
+            self._processes.append(subprocess.Popen(line, cwd=self.folder, stdout=out, stderr=out))
         return self._processes[-1]
 
-    def serve(self, *flags: str, env: Mapping[str, str] | None = None) -> subprocess.Popen[bytes]:
+    def serve(self) -> subprocess.Popen[bytes]:
         def announced() -> list[str]:
             return [line for line in self.output("plant").split("\n")[:-1] if line.startswith("serving")]
 
         before = len(announced())
         files = ("--checkpoint", "plant.json", "--log", "plant.csv")
-        server = self.start("plant", "--speed", str(self._speed), *files, *flags, env=env)
+        server = self.start("plant", "--speed", str(self._speed), *files)
         self.wait_for(lambda: len(announced()) > before, server)
         self.endpoint = announced()[-1].split()[-1]
         return server
 
-    def connect(self, *flags: str, env: Mapping[str, str] | None = None) -> subprocess.Popen[bytes]:
+    def connect(self) -> subprocess.Popen[bytes]:
         """Returns once it has taken a step."""
         before = len(self.rows("connect.csv"))
         files = ("--checkpoint", "connect.json", "--log", "connect.csv")
-        client = self.start("connect", *files, *flags, env=env)
+        client = self.start("connect", *files)
         self.wait_for(lambda: len(self.rows("connect.csv")) > before, client)
         return client
 
@@ -118,15 +121,23 @@ class Outcome(NamedTuple):
     modes: np.ndarray
     breaches: list[str]
     counts: Counter[str]
+    downtimes: list[float]  # in plant time, from each kill of `connect` to its next step
 
 
 def torment(
-    folder: Path, scenario: Path, *, kills: int, restarts: int, speed: float, seed: int, forget: bool = False
+    folder: Path, kills: int, restarts: int, speed: float, seed: int, *, forget: bool = False
 ) -> Outcome:
-    loaded, chance, counts = mpc_tv.load(scenario), random.Random(seed), Counter[str]()
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(json.dumps(SCENARIO))
+    loaded, chance, counts = (
+        mpc_tv.load(scenario),
+        random.Random(seed),
+        Counter(connect=kills, plant=restarts),
+    )
     step_seconds = loaded.controller.step * 3600 / speed
     victims = ["connect"] * kills + ["plant"] * restarts
     chance.shuffle(victims)
+    downtimes = []
     with Rig(folder, scenario, speed) as rig:
         server, client = rig.serve(), rig.connect()
         for turn, victim in enumerate(victims):
@@ -140,7 +151,8 @@ def torment(
                 counts["unconfirmed"] += rig.is_pending()
                 if forget:
                     (folder / "connect.json").unlink()
-                client = rig.connect()
+                killed, client = time.monotonic(), rig.connect()
+                downtimes.append((time.monotonic() - killed) * speed / 3600)
         _await_moment(rig, MOMENTS[-1], chance, step_seconds)  # it still controls
         for process in (client, server):
             process.terminate()
@@ -148,7 +160,7 @@ def torment(
         counts["lost"] = rig.output("connect").count("did not take effect")
         t, modes = rig.sequence(loaded.plant.modes)
     breaches = audit(loaded.rules, t, modes, loaded.plant.initial_mode)
-    return Outcome(t, modes, [breach.message for breach in breaches], counts)
+    return Outcome(t, modes, [breach.message for breach in breaches], counts, downtimes)
 
 
 def _await_moment(rig: Rig, moment: str, chance: random.Random, step_seconds: float) -> None:
@@ -167,8 +179,11 @@ def _await_moment(rig: Rig, moment: str, chance: random.Random, step_seconds: fl
 def _figures(outcome: Outcome) -> list[str]:
     switches, stays, modes = outcome.t[1:-1], np.diff(outcome.t)[1:-1], outcome.modes[1:-1]
     starts = switches[outcome.modes[1:] == 1]
-    spans = (stays[modes == 1], stays[modes == 0], switches[4:] - switches[:-4])
+    spans = (stays[modes == 1], stays[modes == 0], switches[3:] - switches[:-3])
     return [
+        str(outcome.counts["connect"]),
+        str(outcome.counts["plant"]),
+        f"{np.median(outcome.downtimes or [0]):.2f} h",
         f"{outcome.t[-1]:.0f} h",
         str(len(switches)),
         str(outcome.counts["unconfirmed"]),
@@ -180,14 +195,17 @@ def _figures(outcome: Outcome) -> list[str]:
 
 
 ROWS = (
+    ("SIGKILLs of `connect`", "20"),
+    ("SIGKILLs of the server", ""),
+    ("median time that `connect` was away", ""),
     ("plant time", ""),
     ("switches that the server saw", ""),
     ("kills with a switch checkpointed but not read back", ""),
     ("checkpointed switches that never landed", ""),
-    ("shortest time on", "at least 2 h"),
-    ("shortest time off", "at least 2 h"),
-    ("shortest span of 5 switches", "at least 10 h"),
-    ("most starts in a day", "at most 4"),
+    ("shortest time on", "at least 3 h"),
+    ("shortest time off", "at least 3 h"),
+    ("shortest span of 4 switches", "at least 11 h"),
+    ("most starts in a day", "at most 3"),
     ("broken rules", "0"),
 )
 
@@ -196,22 +214,23 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=20, help="of `connect`, with SIGKILL")
     parser.add_argument("--restarts", type=int, default=5, help="of the server, with SIGKILL")
-    parser.add_argument("--speed", type=float, default=1200, help="a restart should take under 2 h of it")
+    parser.add_argument("--speed", type=float, default=1800, help="a restart should take under 3 h of it")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-control", action="store_true", help="skip the run that deletes the checkpoint")
     args = parser.parse_args(argv)
+    runs = {"with the checkpoint": (args.kills, args.restarts, False)}
+    if not args.no_control:
+        runs["control: without"] = (args.kills // 2, 0, True)
     outcomes = {}
-    for title, forget in [("with the checkpoint", False), ("control: without", True)][: 2 - args.no_control]:
-        with tempfile.TemporaryDirectory() as name:
-            scenario = Path(name, "scenario.yaml")
-            scenario.write_text(json.dumps({"extends": "room-heating", "rules": RULES}))
-            sizes = {"kills": args.kills, "restarts": args.restarts, "speed": args.speed, "seed": args.seed}
-            outcomes[title] = torment(Path(name), scenario, **sizes, forget=forget)
-    print(f"room-heating at {args.speed:g} times real time; SIGKILL: {args.kills} times `connect`, ", end="")
-    print(f"{args.restarts} times the server\n")
+    for title, (kills, restarts, forget) in runs.items():
+        with tempfile.TemporaryDirectory() as folder:
+            outcomes[title] = torment(Path(folder), kills, restarts, args.speed, args.seed, forget=forget)
+    print(f"room-heating at {args.speed:g} times real time\n")
     print(f"| | target | {' | '.join(outcomes)} |\n|---|---|{'---|' * len(outcomes)}")
     for (label, target), *cells in zip(ROWS, *map(_figures, outcomes.values()), strict=True):
         print(f"| {label} | {target} | {' | '.join(cells)} |")
+    if "control: without" in outcomes and not outcomes["control: without"].breaches:
+        print("\nThe control broke no rule, so this run shows little: try more kills or a lower speed.")
     if breaches := outcomes["with the checkpoint"].breaches:
         raise SystemExit("\n".join(breaches))
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from benchmarks.restarts import PATIENCE, RULES, Rig, torment
+from benchmarks.restarts import PATIENCE, Rig, torment
 from mpc_tv.cli import main
 
 
@@ -39,9 +39,7 @@ def test_the_two_commands_work_together_without_an_opcua_section(tmp_path, monke
 
 
 def test_kills_and_a_server_restart_break_no_rule(tmp_path):
-    scenario = tmp_path / "scenario.yaml"
-    scenario.write_text(json.dumps({"extends": "room-heating", "rules": RULES}))
-    outcome = torment(tmp_path, scenario, kills=2, restarts=1, speed=3600, seed=1)
+    outcome = torment(tmp_path, kills=2, restarts=1, speed=3600, seed=1)
     assert outcome.breaches == []
     assert len(outcome.modes) > 2
     assert outcome.counts["unclean"] == 0

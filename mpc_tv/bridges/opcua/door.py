@@ -6,6 +6,7 @@ from typing import Any
 
 from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.user_managers import UserManager
 
 from mpc_tv.bridges.opcua import security
 from mpc_tv.bridges.opcua.addresses import connection_of
@@ -13,7 +14,7 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario import Scenario
 
 
-class Door:
+class Door(UserManager):
     """Lets in the client that the scenario describes: its certificate and its user, if it has them."""
 
     def __init__(self, scenario: Scenario, private_key: Path | None) -> None:
@@ -40,7 +41,11 @@ class Door:
         await server.load_private_key(self._key)
 
     def get_user(
-        self, _: object, username: str | None = None, password: str | None = None, certificate: Any = None
+        self,
+        iserver: object,
+        username: str | None = None,
+        password: str | None = None,
+        certificate: Any = None,
     ) -> User | None:
         known = self._security is None or certificate == self._client
         right = hmac.compare_digest((password or "").encode(), self._password.encode())

@@ -12,9 +12,10 @@ import numpy as np
 from mpc_tv.bridges.opcua.addresses import TIME, node_map
 from mpc_tv.bridges.opcua.clocks import rate_of
 from mpc_tv.bridges.opcua.csv_log import CsvLog
-from mpc_tv.errors import CheckpointError
+from mpc_tv.errors import CheckpointError, ScenarioError
 from mpc_tv.files import write_atomically
 from mpc_tv.scenario import Scenario
+from mpc_tv.simulation.motion import PlantFailure
 from mpc_tv.simulation.plant import SimulatedPlant
 
 logger = logging.getLogger(__name__)
@@ -65,7 +66,10 @@ class RunningPlant:
         while (dt := min(target - self.model.t, self._step)) > 1e-9 * self._step:
             if self._scenario.plant.discrete and dt < self._step:
                 break
-            self.model.advance(self.mode, self.inputs, dt)
+            try:
+                self.model.advance(self.mode, self.inputs, dt)
+            except PlantFailure as failure:
+                raise ScenarioError(f"the simulated plant fails at t = {self.model.t:g}: {failure}") from None
             if time.monotonic() - started > _BUSY:
                 target = max(self.model.t, self.t)
                 self._fall_behind(target)

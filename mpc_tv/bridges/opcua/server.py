@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -32,6 +32,7 @@ from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.connection import WRITTEN
 
 _TYPES = {bool: ua.VariantType.Boolean, int: ua.VariantType.Int64, str: ua.VariantType.String}
+_OUT_OF_RANGE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadOutOfRange))
 _REFRESH = (0.02, 0.25)  # seconds between updates that no read asks for, at least and at most
 
 
@@ -68,6 +69,7 @@ class PlantServer:
             raise ArgumentError(f"cannot serve on {endpoint}: {error.strerror}") from None
         try:
             self._plant.start()
+            assert server.bserver is not None
             parts = urlsplit(endpoint)
             ready(parts._replace(netloc=f"{parts.netloc.rpartition(':')[0]}:{server.bserver.port}").geturl())
             while not stop():
@@ -81,7 +83,7 @@ class PlantServer:
         namespaces = await self._add_namespaces()
         index = await self._server.register_namespace("urn:mpc-tv:simulation")
         folder = await self._server.nodes.objects.add_folder(index, self._scenario.name)
-        first = self._shown() | self._commands() | {STATUS: "", HEARTBEAT: 0}
+        first: dict[Key, values.Value] = {**self._shown(), **self._commands(), STATUS: "", HEARTBEAT: 0}
         for key, node in self._nodes.items():
             identity = resolve(node, namespaces)
             if identity not in self._ids.values():
@@ -125,7 +127,7 @@ class PlantServer:
         return {MODE: self._modes[self._plant.mode], **inputs, **parameters}
 
     async def _publish(self, items: dict[Key, values.Value]) -> None:
-        now = datetime.now(UTC)
+        now = ua.DateTime.now(UTC)
         for key in items.keys() & self._ids.keys():
             data = ua.DataValue(self._variant(items[key]), SourceTimestamp=now, ServerTimestamp=now)
             await self._server.write_attribute_value(self._ids[key], data)
@@ -148,7 +150,7 @@ class PlantServer:
                 if self._allows(key, value):
                     commands[key] = value
                 else:
-                    event.response_params[position] = ua.StatusCode(ua.StatusCodes.BadOutOfRange)
+                    event.response_params[position] = _OUT_OF_RANGE
         if touched:
             inputs = [float(commands["inputs", name]) for name in self._scenario.plant.inputs]
             self._plant.command(self._modes.index(commands[MODE]), inputs)

@@ -32,8 +32,8 @@ from mpc_tv.scenario.connection import WRITTEN
 logger = logging.getLogger(__name__)
 
 _SERVER_TIMES = [
-    ua.NodeId(ua.ObjectIds.Server_ServerStatus_StartTime),
-    ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime),
+    ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_StartTime)),
+    ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime)),
 ]
 _STALE_STEPS = 3
 
@@ -157,7 +157,7 @@ def _numbers(
     for (_, name), item in ((key, item) for key, item in data.items() if key[0] == group):
         if flaw := values.flaw(item, now, max_age, array=group == "signals"):
             flaws.append(f"{name}: {flaw}")
-        value: Any = math.nan if flaw else values.content(item)
+        value = math.nan if flaw else values.content(item)
         numbers[name] = [float(entry) for entry in value] if isinstance(value, list) else float(value)
     return numbers
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 from asyncua import ua
 
@@ -92,7 +93,7 @@ def heartbeat_value(count: int, kind: Type) -> Value:
     return convert(count % (INTEGERS[kind].stop if kind in INTEGERS else 2**24), kind)
 
 
-def content(data: ua.DataValue) -> object:
+def content(data: ua.DataValue) -> Any:
     """The value, or None unless its quality is good: an uncertain one is not trusted either."""
     good = data.StatusCode is None or data.StatusCode.is_good()
     return data.Value.Value if good and data.Value is not None else None

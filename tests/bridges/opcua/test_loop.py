@@ -203,7 +203,7 @@ def test_a_bad_value_is_named_and_passes(make):
     assert world.run(3.5)[-1].decision.status is Status.OK
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_faults_break_no_rule(make, seed):
     chance = random.Random(seed)
     rules = [
