@@ -1,4 +1,4 @@
-"""Improving a plan's predicted cost by moving its switches, while the rules hold."""
+"""Lowering a plan's predicted cost by small changes, while the rules hold."""
 
 import ctypes
 import time
@@ -8,169 +8,167 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import address_of, read_clock
-from mpc_tv.planning.rollout import Course, Trajectory, resume, simulate
+from mpc_tv.planning.rollout import Course, Trajectory, new_trajectory, resume
 from mpc_tv.rules import Limits
-from mpc_tv.rules.jit import allocating_kernel, inner
-from mpc_tv.rules.lookahead import _keeps
+from mpc_tv.rules.jit import inner, kernel
+from mpc_tv.rules.lookahead import keeps_in, work_space
 
 _CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.monotonic)
+_CLOCK_ADDRESS = address_of(_CLOCK)
+
+# Rows of Walk.plans. A stay is a run of intervals in one mode.
+BEST, TRIAL, STARTS, MODES = range(4)
 
 
-class Search(NamedTuple):
+class Walk(NamedTuple):
     course: Course
     limits: Limits
     previous: int
-    modes: Ints
-    best: Trajectory
-    trial_modes: Ints
-    trial: Trajectory
-    starts: Ints
-    kinds: Ints
-    tolls: Floats
-    budget: Floats  # merit, rollouts left, deadline
+    deadline: float
     clock: int
+    plans: Ints
+    best: Trajectory
+    trial: Trajectory
     work: Floats
+    left: Ints  # one number: rollouts
 
 
-def descend(
-    course: Course, limits: Limits, previous: int, plans: Ints, tolls: Floats, rollouts: int, deadline: float | None, flags: int
-) -> tuple[Floats, int]:
-    """Improves each row of `plans` in place, and returns their merits."""
-    until = np.inf if deadline is None else deadline
-    return _descend_all(course, limits, previous, plans, tolls, rollouts, until, address_of(_CLOCK), flags)
+class Descent:
+    """For one course and its limits; any number of starts."""
 
-
-@allocating_kernel
-def _descend_all(course, limits, previous, plans, tolls, rollouts, deadline, clock, flags):
-    count, n = plans.shape
-    merits = np.empty(count)
-    budget = np.array([0.0, rollouts, deadline])
-    for row in range(count):
-        modes = plans[row]
-        search = Search(
-            course, limits, previous, modes, simulate(course, modes), modes.copy(), simulate(course, modes),
-            np.empty(n + 2, np.int64), np.empty(n + 2, np.int64), tolls, budget, clock, np.empty((64, len(limits.state))),
+    def __init__(self, course: Course, limits: Limits, deadline: float | None) -> None:
+        self._n = n = len(course.data)
+        self._arguments = (
+            course,
+            limits,
+            limits.previous,
+            np.inf if deadline is None else deadline,
+            _CLOCK_ADDRESS,
+            np.zeros((4, n + 2), np.int64),
+            new_trajectory(course),
+            new_trajectory(course),
+            work_space(limits),
+            np.zeros(1, np.int64),
         )
-        budget[0] = search.best.merits[n] + _toll(search, modes)
-        _move_switches(search)
-        if flags & 1:
-            while _change_stays(search):
-                _move_switches(search)
-        merits[row] = budget[0]
-    return merits, rollouts - int(budget[1])
+
+    def improve(self, modes: Ints, stride: int, rollouts: int, reshape: bool) -> tuple[float, Ints]:
+        """The merit and the plan where no change helps, or where rollouts or time run out.
+
+        Switches move by `stride` intervals, then by half of that, down to one. With `reshape`, stays are
+        also inserted, removed and given other modes.
+        """
+        walk = Walk(*self._arguments)
+        walk.plans[BEST, : self._n], walk.left[0] = modes, rollouts
+        _descend(walk, stride, reshape)
+        return walk.best.merit, walk.plans[BEST, : self._n].copy()
+
+
+@kernel
+def _descend(walk: Walk, stride: int, reshape: bool) -> None:
+    resume(walk.course, walk.plans[BEST, :-2], np.int64(0), walk.best)
+    while walk.left[0] > 0:
+        _move_switches(walk, stride)
+        if not (reshape and _reshape(walk)):
+            break
 
 
 @inner
-def _toll(search, modes):
-    total, mode = 0.0, search.previous
-    for k in range(len(modes)):
-        if modes[k] != mode and mode >= 0:
-            total += search.tolls[k]
-        mode = modes[k]
-    return total
-
-
-@inner
-def _move_switches(search):
-    stride = 1
-    while stride * 16 <= len(search.modes):
-        stride *= 2
-    while stride:
-        improved = False
-        switch = 1
-        while switch < _find_stays(search):
-            for sign in (1, -1):
-                step = sign * stride
-                for neighbour, rest in ((0, 0), (step, 0), (-step, 0), (step, step)):
-                    while _try_shift(search, switch, step, neighbour, rest):
-                        improved = True
-                        _find_stays(search)
+def _move_switches(walk: Walk, stride: int) -> None:
+    """One switch alone, with or against the next one, or with all later ones."""
+    plans = walk.plans
+    stays = _find_stays(plans, walk.previous)
+    while stride and walk.left[0] > 0:
+        improved, switch = False, np.int64(1)
+        while switch < stays:
+            for step in (stride, -stride):
+                for neighbour, rest in (
+                    (0 * step, 0 * step),
+                    (step, 0 * step),
+                    (-step, 0 * step),
+                    (step, step),
+                ):
+                    while _shift(plans, stays, switch, step, neighbour, rest) and _accept(walk):
+                        improved, stays = True, _find_stays(plans, walk.previous)
             switch += 1
         if not improved:
             stride //= 2
 
 
 @inner
-def _find_stays(search):
-    """Splits the plan into stays, and returns their number. A switch at the very start ends an empty one."""
-    modes, starts, kinds = search.modes, search.starts, search.kinds
-    starts[0], kinds[0] = 0, modes[0] if search.previous < 0 else search.previous
-    count = 1
-    for k in range(len(modes)):
-        if modes[k] != kinds[count - 1]:
-            starts[count], kinds[count] = k, modes[k]
-            count += 1
-    starts[count], kinds[count] = len(modes), -1
-    starts[-1] = count
-    return count
-
-
-@inner
-def _try_shift(search, switch, step, neighbour, rest):
-    starts, kinds, trial = search.starts, search.kinds, search.trial_modes
-    count = starts[-1]
-    if switch + (neighbour != 0) + (rest != 0) >= count:
-        return False
-    end = len(trial)
-    for stay in range(count - 1, -1, -1):
-        shift = 0 if stay < switch else step if stay == switch else neighbour if stay == switch + 1 else rest
-        start = min(max(starts[stay] + shift, 0), end)
-        for k in range(start, end):
-            trial[k] = kinds[stay]
-        end = start
-    return _try(search)
-
-
-@inner
-def _change_stays(search):
-    n = len(search.modes)
-    improved = False
-    for mode in range(len(search.course.entries)):
+def _reshape(walk: Walk) -> bool:
+    plans, n, improved = walk.plans, len(walk.course.data), False
+    for mode in range(len(walk.course.entries)):
         stay = 0
-        while stay < _find_stays(search):
-            improved |= _try_paint(search, search.starts[stay], search.starts[stay + 1], mode)
+        while stay < _find_stays(plans, walk.previous):
+            _paint(plans, plans[STARTS, stay], plans[STARTS, stay + 1], mode)
+            improved |= _accept(walk)
             stay += 1
-        stride = max(1, n // 16)
-        for start in range(0, n, stride):
-            improved |= _try_paint(search, start, n, mode)
+        for start in range(0, n, max(1, n // 16)):
             length = 1
-            while length <= n // 4:
-                improved |= _try_paint(search, start, start + length, mode)
-                length *= 2
+            while length < 2 * n:
+                _paint(plans, start, start + length, mode)
+                improved |= _accept(walk)
+                length *= 2 if length <= n // 8 else 16  # after the short stays, one to the end
     return improved
 
 
 @inner
-def _try_paint(search, start, end, mode):
-    for k in range(len(search.modes)):
-        search.trial_modes[k] = mode if start <= k < end else search.modes[k]
-    return _try(search)
-
-
-@inner
-def _try(search):
-    modes, trial_modes, best, trial, budget = search.modes, search.trial_modes, search.best, search.trial, search.budget
-    n, first = len(modes), 0
-    while first < n and modes[first] == trial_modes[first]:
+def _accept(walk: Walk) -> bool:
+    """Makes the trial plan the best one if it is legal and better. It is simulated from its first change."""
+    best, trial = walk.plans[BEST, :-2], walk.plans[TRIAL, :-2]
+    n, first = len(best), np.int64(0)
+    while first < n and best[first] == trial[first]:
         first += 1
-    if first == n or budget[1] <= 0 or not _keeps(search.limits, trial_modes, search.work):
+    if first == n or walk.left[0] <= 0 or not keeps_in(walk.limits, trial, walk.work):
         return False
-    budget[1] -= 1
-    if budget[2] < np.inf and read_clock(search.clock) > budget[2]:
-        budget[1] = 0
-    _copy(best, trial, first, first + 1)
-    merit = resume(search.course, trial_modes, first, trial) + _toll(search, trial_modes)
-    if not merit < budget[0]:
+    walk.left[0] -= 1
+    if walk.deadline < np.inf and read_clock(walk.clock) > walk.deadline:
+        walk.left[0] = 0
+    _copy(walk.best, walk.trial, first, first + 1)
+    if not resume(walk.course, trial, first, walk.trial) < walk.best.merits[n]:
         return False
-    budget[0] = merit
-    _copy(trial, best, first, n + 1)
+    _copy(walk.trial, walk.best, first, n + 1)
     for k in range(first, n):
-        modes[k] = trial_modes[k]
+        best[k] = trial[k]
     return True
 
 
 @inner
-def _copy(source, target, start, end):
+def _find_stays(plans: Ints, previous: int) -> int:
+    """Splits the best plan into stays, and returns their number. A switch at its start ends an empty one."""
+    n, count = plans.shape[1] - 2, 1
+    plans[STARTS, 0], plans[MODES, 0] = 0, plans[BEST, 0] if previous < 0 else previous
+    for k in range(n):
+        if plans[BEST, k] != plans[MODES, count - 1]:
+            plans[STARTS, count], plans[MODES, count] = k, plans[BEST, k]
+            count += 1
+    plans[STARTS, count] = n
+    return count
+
+
+@inner
+def _shift(plans: Ints, stays: int, switch: int, step: int, neighbour: int, rest: int) -> bool:
+    """Writes the trial plan, unless the switches to move do not exist. A stay may shrink to nothing."""
+    if switch + (neighbour != 0) + (rest != 0) >= stays:
+        return False
+    end = plans.shape[1] - 2
+    for stay in range(stays - 1, -1, -1):
+        shift = 0 if stay < switch else step if stay == switch else neighbour if stay == switch + 1 else rest
+        start = min(max(plans[STARTS, stay] + shift, 0), end)
+        for k in range(start, end):
+            plans[TRIAL, k] = plans[MODES, stay]
+        end = start
+    return True
+
+
+@inner
+def _paint(plans: Ints, start: int, end: int, mode: int) -> None:
+    for k in range(plans.shape[1]):
+        plans[TRIAL, k] = mode if start <= k < end else plans[BEST, k]
+
+
+@inner
+def _copy(source: Trajectory, target: Trajectory, start: int, end: int) -> None:
     for k in range(start, end):
         target.merits[k] = source.merits[k]
         for index in range(source.states.shape[1]):

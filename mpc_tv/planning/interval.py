@@ -45,6 +45,17 @@ class Interval:
             table[:, layout["signals"]] = values.reshape(len(dt), -1)
         return table
 
+    def hold(self, table: Floats, grid: Floats) -> Floats:
+        """The table, continued over a further grid with every signal at its last value."""
+        layout, count = self.layout, len(self.plant.signals)
+        more = np.zeros((len(grid) - 1, layout.size))
+        more[:, layout["t"].start], more[:, layout["dt"].start] = grid[:-1], grid[1:] - grid[:-1]
+        if count:
+            more[:, layout["signals"]] = np.tile(
+                table[-1, layout["signals"]][-count:], len(self.integrator.nodes)
+            )
+        return np.concatenate([table, more])
+
     def at(self, expression: ca.SX, x: ca.SX, u: ca.SX, node: int) -> ca.SX:
         """One of the plant's expressions at a node of the integrator."""
         nodes = self.integrator.nodes

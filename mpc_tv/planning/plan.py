@@ -33,6 +33,7 @@ class Plan:
 
     t: Floats  # N + 1
     mode_indices: Ints  # N
+    tail: Ints = field(repr=False)  # modes assumed after the horizon
     inputs: Floats  # (N, inputs)
     states: Floats  # (N + 1, states)
     cost: float
@@ -69,7 +70,9 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in values.items()}
+        return {
+            key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in values.items()
+        }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Plan":
@@ -90,6 +93,7 @@ class Plan:
         for key, shape in shapes.items():
             values[key] = np.array(data[key], dtype=float).reshape(shape)
         values["mode_indices"] = np.array(data["mode_indices"], dtype=np.int64)
+        values["tail"] = np.array(data.get("tail", []), dtype=np.int64)
         return cls(**values)
 
 

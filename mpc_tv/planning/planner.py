@@ -1,9 +1,6 @@
 """The one planning path, shared by the controller and by open-loop solves."""
 
-import os
-import time
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -11,261 +8,174 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.compiler import compile_functions
-from mpc_tv.planning.descent import descend
-from mpc_tv.planning.input_ranges import InputRanges
+from mpc_tv.planning.descent import Descent
 from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.plan import Plan, PlanningFailure, Request
-from mpc_tv.planning.prediction import COST, FIRST_CHECK, PENALTY, interval_function
+from mpc_tv.planning.prediction import interval_function
+from mpc_tv.planning.predictor import Predictor
 from mpc_tv.planning.relaxation import Point, Relaxation, Task
-from mpc_tv.planning.rollout import Course, Rollouts, simulate
-from mpc_tv.planning.scaling import VIOLATION_TOLERANCE, find_scales
-from mpc_tv.planning.solvers import Effort, Solver
+from mpc_tv.planning.rollout import flip_cost, simulate
+from mpc_tv.planning.scaling import Scales, find_scales
+from mpc_tv.planning.search import THOROUGH, Search
+from mpc_tv.planning.solvers import Effort
 from mpc_tv.planning.stage import Stage
-from mpc_tv.rounding import deviation, round_plan, shift_earlier
-from mpc_tv.rules import Limits, allowance, available, follow, relax
+from mpc_tv.planning.window import Window, Windows
+from mpc_tv.rules import allowance, available, follow
 from mpc_tv.scenario import Scenario
 
-K = dict(tol=1e-4, mu=1e-2, push=1e-2, flags=1, fewer=2, roll=20000, scale=1.0)
-LOG = []
-
-
-class Window(NamedTuple):
-    """One request, laid on its grid."""
-
-    request: Request
-    grid: Floats
-    data: Floats
-    limits: Limits
-    gave_way: tuple[int, ...]
-    earlier_mode: int
-    earlier_inputs: Floats
+# Rounding moves a plan far more than the solver's last digits do. An open-loop solve reports them.
+CLOSED_LOOP = Effort(tolerance=1e-3, iterations=300, barrier=0.1, push=0.01)
+OPEN_LOOP = Effort(tolerance=1e-8, iterations=1000, barrier=0.1, push=0.01)
+WARM_BARRIER = 1e-3
 
 
 class Planner:
-    def __init__(self, scenario: Scenario, *, duration: float | None = None) -> None:
-        plant, settings = scenario.plant, scenario.controller
-        self._plant, self._settings, self._rules = plant, settings, scenario.rules
-        self._until = settings.until if duration is None else duration
-        lengths = settings.intervals
-        if duration is not None:
-            lengths = np.full(max(1, int(np.ceil(duration / settings.step - 1e-9))), settings.step)
-        self._offsets = np.round(np.append(0, np.cumsum(lengths)) / settings.step) * settings.step
-        self._ranges = InputRanges(plant)
-        self._interval = Interval(plant, choose_integrator(plant.discrete, settings.integrator, settings.substeps))
-        self._stage = stage = Stage(self._interval, settings.relaxed_tv)
+    """With `duration`, for one open-loop problem of that length; else for the scenario's horizon."""
 
+    def __init__(self, scenario: Scenario, *, duration: float | None = None) -> None:
+        self._plant, self._settings = plant, settings = scenario.plant, scenario.controller
+        integrator = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
+        self._interval = Interval(plant, integrator)
+        self._windows = Windows(scenario, self._interval, duration)
+
+        stage = Stage(self._interval, settings.relaxed_tv)
         derivatives = stage.functions()
         predictions = [interval_function(self._interval, mode) for mode in range(len(plant.modes))]
         library = compile_functions([*derivatives, *predictions]) if settings.compile else None
         self.compiled = library is not None
         functions = {f.name(): ca.external(f.name(), str(library)) if library else f for f in derivatives}
-        self._rollouts = Rollouts(predictions, library)
+        self._predictor = Predictor(self._interval, predictions, library)
 
-        low, high = plant.input_min, plant.input_max
-        span = np.where(np.isfinite(high - low), high - low, 0)
-        self._rest = np.clip(0, low + span / 10, high - span / 10)
-        self._hard_scale = np.ones(1 + len(stage.hard))
-        data = self._interval.tabulate(self.grid(0), scenario.signals, plant.parameter_values, False)
-        early = data[: max(1, len(data) // 4)]
-        course = self._course(early, plant.initial_state, plant.parameter_values, self._rest, self._rest, 1.0)
-        samples = np.vstack([simulate(course, np.full(len(early), m)).states for m in range(len(plant.modes))])
-        signals = data[0, self._interval.layout["signals"]][: len(plant.signals)]
-        scales = find_scales(stage, samples, self._rest, signals)
-        self._hard_scale = np.append(1 / scales.states.max(), scales.hard)
-
-        self._relaxation = relaxation = Relaxation(stage, functions, len(lengths), scales)
-        tolerance = K["tol"] if duration is None else 1e-8
-        iterations = settings.max_iterations or (300 if duration is None else 1000)
-        cold = Effort(tolerance, iterations, 0.1, 0.01)
-        self._warm = relaxation.solver(settings.solver, cold._replace(barrier=K["mu"], push=K["push"]))
-        self._cold = relaxation.solver(settings.solver, cold)
-        self._second = relaxation.solver("ipopt", cold)
+        scales = self._find_scales(stage, scenario.signals)
+        self._predictor.scales = np.append(1 / scales.states.max(), scales.hard)
+        self._relaxation = relaxation = Relaxation(stage, functions, self._windows.size, scales)
+        effort = CLOSED_LOOP if duration is None else OPEN_LOOP
+        effort = effort._replace(
+            tolerance=settings.tolerance or effort.tolerance,
+            iterations=settings.max_iterations or effort.iterations,
+        )
+        # The limit on total variation is degenerate wherever α is constant, which stalls Fatrop.
+        first = "ipopt" if settings.relaxed_tv else settings.solver
+        self._warm = relaxation.solver(first, effort._replace(barrier=WARM_BARRIER))
+        self._cold = relaxation.solver(first, effort)
+        self._second = relaxation.solver("ipopt", effort)
 
     def grid(self, t: float) -> Floats:
-        """The horizon's times from t on, cut at `until`; from there on, one interval."""
-        grid = t + self._offsets
-        slack = 1e-6 * self._settings.step
-        if self._until is None or grid[-1] < self._until - slack:
-            return grid
-        if t >= self._until - slack:
-            return grid[:2]
-        return np.append(grid[grid < self._until - slack], self._until)
+        """The horizon's times from t on."""
+        return self._windows.grid(t)[: self._windows.size + 1]
 
     def plan(self, request: Request) -> Plan:
-        t0 = time.thread_time()
-        window = self._window(request)
-        guess, kept, kept_inputs = self._carry_over(window)
-        task = self._task(window, kept, kept_inputs)
-        t1 = time.thread_time()
-        relaxed = self._relaxation.solve(task, self._attempts(window, guess))
-        it = self._warm.stats.get("iter_count", 0)
-        t2 = time.thread_time()
-        dt, method = np.diff(window.grid), self._settings.rounding
-        modes, inputs = round_plan(relaxed.alpha, dt, window.limits, method), relaxed.inputs
-        used = 0
-        if self._settings.refine:
-            made = _count_switches(modes, window.earlier_mode)
-            plans = [modes]
-            plans += [round_plan(relaxed.alpha, dt, window.limits, method, made - fewer) for fewer in range(1, 1 + K["fewer"]) if made >= fewer]
-            groups = [(plans, relaxed.inputs), ([kept], kept_inputs)] if self._plant.inputs else [([kept, *plans], inputs)]
-            best = np.inf
-            for plans, their_inputs in groups:
-                plans = np.array(list({plan.tobytes(): plan for plan in plans}.values()))
-                course = self._course_of(window, their_inputs, task.cost_scale)
-                merits, n = descend(course, window.limits, window.earlier_mode, plans, np.zeros(len(dt)), K["roll"], request.deadline, K["flags"])
-                used += n
-                if merits.min() < best:
-                    best, modes, inputs = merits.min(), plans[merits.argmin()], their_inputs
-        t3 = time.thread_time()
-        it2 = 0
+        window = self._windows.open(request)
+        task = self._task(window)
+        relaxed = self._relax(window, task)
+        search = Search(
+            window, relaxed.alpha, self._settings.rounding, round(request.t / self._settings.step)
+        )
         if self._plant.inputs:
-            inputs = self._optimise_inputs(window, task, modes, inputs, relaxed)
-            it2 = self._warm.stats.get("iter_count", 0)
-        t4 = time.thread_time()
-        plan = self._record(window, modes, inputs, relaxed)
-        LOG.append((t1 - t0, t2 - t1, t3 - t2, t4 - t3, time.thread_time() - t4, it, it2, used))
-        return plan
+            modes, inputs = self._choose_with_inputs(window, task, relaxed, search)
+        elif self._settings.refine:
+            inputs = window.kept_inputs
+            modes = search.best(self._predictor.across(window, inputs, task.flip)).modes
+        else:
+            modes, inputs = search.rounded, window.kept_inputs
+        return self._predictor.record(window, modes, inputs, relaxed)
 
     def relax(self, request: Request) -> Plan:
-        """The relaxed solution alone; the plan's modes are the heaviest ones, whatever the rules say."""
-        window = self._window(request)
-        guess, kept, kept_inputs = self._carry_over(window)
-        task = self._task(window, kept, kept_inputs)
-        task = task._replace(available=np.ones_like(task.available), allowance=None)
-        relaxed = self._relaxation.solve(task, self._attempts(window, guess))
-        plan = self._record(window, relaxed.alpha.argmax(axis=1), relaxed.inputs, relaxed)
-        import dataclasses
-        return dataclasses.replace(plan, inputs=relaxed.inputs, states=relaxed.states)
+        """The relaxed solution alone, free of the rules. The plan's modes are the heaviest ones."""
+        window = self._windows.open(request)
+        task = self._task(window)
+        relaxed = self._relax(window, task._replace(available=np.ones_like(task.available), allowance=None))
+        modes = np.append(relaxed.alpha.argmax(axis=1), window.kept_modes[window.horizon :])
+        plan = self._predictor.record(window, modes, window.kept_inputs, relaxed)
+        return replace(plan, inputs=relaxed.inputs, states=relaxed.states)
 
     def rescue(self, request: Request) -> Plan | None:
-        """A legal plan from rollouts alone."""
-        window = self._window(request)
-        _, kept, inputs = self._carry_over(window)
-        n = len(kept)
-        plans = np.array([kept, *(follow(window.limits, np.full(n, m))[0] for m in range(len(self._plant.modes)))])
-        course = self._course_of(window, inputs, self._cost_scale(window, kept, inputs))
-        merits, _ = descend(course, window.limits, window.earlier_mode, plans, np.zeros(n), K["roll"], request.deadline, 1)
-        if not np.isfinite(merits.min()):
+        """A legal plan from rollouts alone, or None where the model predicts nothing finite."""
+        window = self._windows.open(request)
+        inputs, n, count = window.kept_inputs, window.horizon, len(self._plant.modes)
+        course = self._predictor.across(window, inputs, self._flip(window))
+        descent = Descent(course, window.limits, request.deadline)
+        held = (follow(window.limits, np.full(len(inputs), mode))[0] for mode in range(count))
+        found = [descent.improve(start, 4, THOROUGH, reshape=True) for start in (window.kept_modes, *held)]
+        merit, modes = min(found, key=lambda pair: pair[0])
+        if not np.isfinite(merit):
             return None
-        modes = plans[merits.argmin()]
-        point = Point(np.eye(len(self._plant.modes))[modes], inputs, simulate(course, modes).states)
-        return self._record(window, modes, inputs, point)
-
-    def predict(
-        self, state: Floats, mode: int, inputs: Floats, t: float, dt: float, parameters: Floats, signals: Signals
-    ) -> Floats:
-        """The model's state dt later."""
-        n = max(1, int(np.ceil(dt / self._settings.step - 1e-6)))
-        data = self._interval.tabulate(np.linspace(t, t + dt, n + 1), signals, parameters, False)
-        return simulate(self._course(data, state, parameters, inputs, inputs, 1.0), np.full(n, mode)).states[-1]
+        point = Point(np.eye(count)[modes[:n]], inputs[:n], simulate(course, modes).states[: n + 1])
+        return self._predictor.record(window, modes, inputs, point)
 
     def clip(self, mode: int, inputs: Floats, parameters: Floats | None = None) -> Floats:
         """The inputs, moved into what this mode's hard limits allow."""
-        low, high = self._ranges(self._plant.parameter_values if parameters is None else parameters)
+        low, high = self._predictor.ranges(self._plant.parameter_values if parameters is None else parameters)
         return np.clip(inputs, low[mode], high[mode])
 
-    def _window(self, request: Request) -> Window:
-        grid = self.grid(request.t)
-        data = self._interval.tabulate(grid, request.signals, request.parameters, request.inputs is not None)
-        if not np.isfinite(data).all():
-            raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
-        limits, gave_way = relax(self._rules, request.history, grid, final=grid[-1] == self._until)
-        mode = request.history.mode
-        inputs = self._rest if request.inputs is None else request.inputs
-        return Window(request, grid, data, limits, gave_way, -1 if mode is None else mode, inputs)
+    def _find_scales(self, stage: Stage, signals: Signals) -> Scales:
+        plant, idle = self._plant, self._windows.idle_inputs
+        grid = self.grid(0)[: 2 + self._windows.size // 4]
+        data = self._interval.tabulate(grid, signals, plant.parameter_values, follows=False)
+        course = self._predictor.course(data, plant.initial_state, plant.parameter_values, idle, idle)
+        samples = [simulate(course, np.full(len(data), mode)).states for mode in range(len(plant.modes))]
+        first_signals = data[0, self._interval.layout["signals"]][: len(plant.signals)]
+        return find_scales(stage, np.vstack(samples), idle, first_signals)
 
-    def _carry_over(self, window: Window) -> tuple[Point | None, Ints, Floats]:
-        previous, grid = window.request.previous, window.grid
-        n = len(grid) - 1
-        if previous is None or not previous.t[0] <= grid[0] + 1e-9 < previous.t[-1]:
-            held = np.full(n, max(window.earlier_mode, 0))
-            return None, follow(window.limits, held)[0], np.tile(self._rest, (n, 1))
-        index = np.minimum(np.searchsorted(previous.t, (grid[:-1] + grid[1:]) / 2), len(previous.t) - 1) - 1
-        states = np.column_stack([np.interp(grid, previous.t, column) for column in previous.relaxed_states.T])
-        guess = Point(previous.alpha[index], previous.relaxed_inputs[index], states)
-        return guess, follow(window.limits, previous.mode_indices[index])[0], previous.inputs[index]
+    def _flip(self, window: Window) -> float:
+        return flip_cost(self._predictor.across(window, window.kept_inputs), window.kept_modes)
 
-    def _task(self, window: Window, modes: Ints, inputs: Floats) -> Task:
-        request = window.request
-        limit = allowance(window.limits) if self._settings.relaxed_tv else None
-        scale = self._cost_scale(window, modes, inputs)
+    def _task(self, window: Window) -> Task:
+        request, n, limits = window.request, window.horizon, window.limits
         return Task(
-            window.data, request.state, request.parameters, window.earlier_inputs, window.earlier_mode,
-            available(window.limits), limit, scale * K["scale"],
+            data=window.data[:n],
+            state=request.state,
+            parameters=request.parameters,
+            earlier_inputs=window.earlier_inputs,
+            earlier_mode=limits.previous,
+            available=available(limits)[:n],
+            allowance=allowance(limits)[:n] if self._settings.relaxed_tv else None,
+            flip=self._flip(window),
         )
 
-    def _cost_scale(self, window: Window, modes: Ints, inputs: Floats) -> float:
-        course = self._course_of(window, inputs, np.inf)
-        base, changes = simulate(course, modes).merit, []
-        for k in range(0, len(modes), max(1, len(modes) // 3)):
-            flipped = modes.copy()
-            flipped[k] = (modes[k] + 1) % len(self._plant.modes)
-            changes.append(abs(simulate(course, flipped).merit - base))
-        change = float(np.mean(changes))
-        return 1 / change if 1e-30 < change < np.inf else 1.0
+    def _relax(self, window: Window, task: Task) -> Point:
+        n, modes = task.available.shape
+        idle = np.broadcast_to(self._windows.idle_inputs, (n, len(self._plant.inputs)))
+        cold = Point(
+            np.full((n, modes), 1 / modes), idle, np.broadcast_to(task.state, (n + 1, len(task.state)))
+        )
+        first = (self._cold, cold) if window.guess is None else (self._warm, window.guess)
+        return self._relaxation.solve(task, [first, (self._second, cold)])
 
-    def _attempts(self, window: Window, guess: Point | None) -> Iterator[tuple[Solver, Point]]:
-        if guess is not None:
-            yield self._warm, guess
-        n, modes = len(window.data), len(self._plant.modes)
-        cold = Point(np.full((n, modes), 1 / modes), np.tile(self._rest, (n, 1)), np.tile(window.request.state, (n + 1, 1)))
-        if guess is None:
-            yield self._cold, cold
-        yield self._second, cold
+    def _choose_with_inputs(
+        self, window: Window, task: Task, relaxed: Point, search: Search
+    ) -> tuple[Ints, Floats]:
+        """Each start keeps its own inputs through the descent, and is judged once they are solved again."""
+        fresh = self._predictor.across(window, relaxed.inputs, task.flip)
+        if not self._settings.refine:
+            finalists = [(search.rounded, relaxed.inputs)]
+        elif window.guess is None:
+            finalists = [(search.best(fresh).modes, relaxed.inputs)]
+        else:
+            kept = self._predictor.across(window, window.kept_inputs, task.flip)
+            finalists = [
+                (search.polish(kept).modes, window.kept_inputs),
+                (search.challenge(fresh).modes, relaxed.inputs),
+            ]
+        solved = [
+            (*self._solve_inputs(window, task, modes, inputs, relaxed), modes) for modes, inputs in finalists
+        ]
+        _, inputs, modes = min(solved, key=lambda entry: entry[0])
+        return modes, inputs
 
-    def _optimise_inputs(self, window: Window, task: Task, modes: Ints, inputs: Floats, relaxed: Point) -> Floats:
+    def _solve_inputs(
+        self, window: Window, task: Task, modes: Ints, inputs: Floats, relaxed: Point
+    ) -> tuple[float, Floats]:
+        """The merit and the best inputs for these modes; the given ones where the solver finds none better."""
+        before = simulate(self._predictor.across(window, inputs, task.flip), modes)
         chosen = np.eye(len(self._plant.modes), dtype=bool)[modes]
-        course = self._course_of(window, inputs, task.cost_scale)
-        before = simulate(course, modes)
         states = before.states if np.isfinite(before.merit) else relaxed.states
         guess = Point(np.full(chosen.shape, 1 / chosen.shape[1]), inputs, states)
+        fixed = task._replace(available=chosen, allowance=None)
         try:
-            better = self._relaxation.solve(task._replace(available=chosen, allowance=None), iter([(self._warm, guess), (self._second, guess)])).inputs
+            solved = self._relaxation.solve(fixed, [(self._warm, guess), (self._second, guess)]).inputs
         except PlanningFailure:
-            return inputs
-        return better if simulate(self._course_of(window, better, task.cost_scale), modes).merit <= before.merit else inputs
-
-    def _course_of(self, window: Window, inputs: Floats, cost_scale: float) -> Course:
-        request = window.request
-        return self._course(window.data, request.state, request.parameters, window.earlier_inputs, inputs, cost_scale)
-
-    def _course(self, data: Floats, state: Floats, parameters: Floats, earlier: Floats, inputs: Floats, cost_scale: float) -> Course:
-        table = np.empty((len(self._plant.modes), len(data) + 1, len(self._plant.inputs)))
-        if table.size:
-            low, high = self._ranges(parameters)
-            table[:, 0] = earlier
-            table[:, 1:] = np.clip(inputs, low[:, None], high[:, None])
-        tolerances, prices = VIOLATION_TOLERANCE / self._hard_scale, self._hard_scale * (1e8 / cost_scale)
-        rollouts = self._rollouts
-        return Course(rollouts.entries, rollouts.pointers, np.array(state, dtype=float), data, np.array(parameters, dtype=float), table, tolerances, prices)
-
-    def _record(self, window: Window, modes: Ints, inputs: Floats, relaxed: Point) -> Plan:
-        plant, course = self._plant, self._course_of(window, inputs, 1.0)
-        states, outcomes, _ = simulate(course, modes)
-        totals, worst = outcomes.sum(axis=0), outcomes.max(axis=0)
-        checks = zip(self._stage.hard, worst[FIRST_CHECK:], course.tolerances[1:], strict=True)
-        broken = dict.fromkeys(check.constraint.text for check, excess, limit in checks if excess > limit)
-        return Plan(
-            t=window.grid,
-            mode_indices=modes,
-            inputs=course.inputs[modes, np.arange(1, len(modes) + 1)],
-            states=states,
-            cost=float(totals[COST]),
-            penalty=float(totals[PENALTY]),
-            switches=_count_switches(modes, window.earlier_mode),
-            broken=tuple(broken),
-            gave_way=window.gave_way,
-            alpha=relaxed.alpha,
-            relaxed_inputs=relaxed.inputs,
-            relaxed_states=relaxed.states,
-            relaxed_cost=None if np.isnan(relaxed.cost) else relaxed.cost,
-            deviation=float(deviation(relaxed.alpha, np.diff(window.grid), modes)),
-            mode_names=plant.modes,
-            state_names=plant.states,
-            input_names=plant.inputs,
-        )
-
-
-def _count_switches(modes: Ints, earlier: int) -> int:
-    return int(np.count_nonzero(modes[1:] != modes[:-1])) + (0 <= earlier != modes[0])
+            return before.merit, inputs
+        merit = simulate(self._predictor.across(window, solved, task.flip), modes).merit
+        return (merit, solved) if merit <= before.merit else (before.merit, inputs)

@@ -45,10 +45,17 @@ def _solve_collocation(
     size = ca.repmat(1 + ca.fabs(given[0]), 1, inner.size2())
     residual, unknowns = ca.vec(residual / size), ca.vec(inner)
     equations = ca.Function(f"{name}_residual", [unknowns, *given], [residual], {"cse": True})
-    options = {"abstol": NEWTON_TOLERANCE, "abstolStep": NEWTON_TOLERANCE, "max_iter": 30, "error_on_fail": False}
+    options = {
+        "abstol": NEWTON_TOLERANCE,
+        "abstolStep": NEWTON_TOLERANCE,
+        "max_iter": 30,
+        "error_on_fail": False,
+    }
     newton = ca.rootfinder(f"{name}_newton", "fast_newton", equations, options)
     failure = ca.if_else(ca.norm_1(residual) < 1e-3, 0, float("nan"))
-    finish = ca.Function(f"{name}_end", [unknowns, *given], [result + failure for result in results], {"cse": True})
+    finish = ca.Function(
+        f"{name}_end", [unknowns, *given], [result + failure for result in results], {"cse": True}
+    )
     arguments = [ca.MX.sym(f"i{index}", symbol.numel()) for index, symbol in enumerate(given)]
     solution = newton(ca.repmat(arguments[0], inner.size2(), 1), *arguments)
     return ca.Function(name, arguments, finish.call([solution, *arguments]))

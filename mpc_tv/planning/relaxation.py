@@ -1,6 +1,6 @@
 """The relaxed problem over the horizon: built once, then filled with numbers and solved at every step."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import casadi as ca
@@ -23,7 +23,7 @@ class Point(NamedTuple):
     alpha: Floats  # (N, modes)
     inputs: Floats  # (N, inputs)
     states: Floats  # (N + 1, states)
-    cost: float = np.nan
+    cost: float | None = None
 
 
 class Task(NamedTuple):
@@ -34,7 +34,7 @@ class Task(NamedTuple):
     earlier_mode: int  # -1: none
     available: Bools  # (N, modes)
     allowance: Ints | None  # N, for the limit on α's total variation
-    cost_scale: float
+    flip: float  # the unit of cost
 
 
 class Relaxation:
@@ -59,7 +59,9 @@ class Relaxation:
         self._shared[stage.shared["hard_scale"]] = scales.hard
         self._set_bounds()
         self._rows = np.zeros((n, stage.row_count))
-        self._buffer, self._evaluate_rows = ca.Function("g", [self._problem.x, self._problem.p], [self._problem.g]).buffer()
+        self._buffer, self._evaluate_rows = ca.Function(
+            "g", [self._problem.x, self._problem.p], [self._problem.g]
+        ).buffer()
         self._buffer.set_arg(0, memoryview(arrays.x0))
         self._buffer.set_arg(1, memoryview(arrays.p))
         self._buffer.set_res(0, memoryview(self._rows.reshape(-1)))
@@ -67,14 +69,14 @@ class Relaxation:
     def solver(self, name: str, effort: Effort) -> Solver:
         return Solver(name, self._problem, self._arrays, effort)
 
-    def solve(self, task: Task, attempts: Iterator[tuple[Solver, Point]]) -> Point:
+    def solve(self, task: Task, attempts: Iterable[tuple[Solver, Point]]) -> Point:
         """The first solution that one of the attempts finds."""
         self._pose(task)
         failures = []
         for solver, guess in attempts:
             for elasticity in ELASTICITIES:
                 self._shared[self._stage.shared["elasticity"]] = elasticity
-                self._start_from(guess, task, solver.effort.push)
+                self._start_from(guess, solver.effort.push)
                 if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
                     break
                 guess = self._solution(task)
@@ -125,7 +127,7 @@ class Relaxation:
                 local[n:, interval[key]] = 0
             local[n:, stage.local["counted"]] = 0
         self._shared[stage.shared["parameters"]] = task.parameters
-        self._shared[stage.shared["cost_scale"]] = task.cost_scale
+        self._shared[stage.shared["cost_scale"]] = 1 / task.flip
 
         first = self._arrays.lbx[: stage.carried]
         first[:] = 0
@@ -143,7 +145,7 @@ class Relaxation:
         size = self._n + more
         return rows if len(rows) == size else rows[np.minimum(np.arange(size), len(rows) - 1)]
 
-    def _start_from(self, guess: Point, task: Task, push: float) -> None:
+    def _start_from(self, guess: Point, push: float) -> None:
         stage, arrays = self._stage, self._arrays
         part, stages, nodes = stage.variables, self._by_stage(arrays.x0), self._by_node(arrays.x0)
         modes = guess.alpha.shape[1]
@@ -155,7 +157,9 @@ class Relaxation:
         if len(stage.input_scale):
             low, high = self._by_stage(arrays.lbx)[0, part["u"]], self._by_stage(arrays.ubx)[0, part["u"]]
             margin = push * np.minimum(high - low, 1)
-            stages[:, part["u"]] = np.clip(self._pad(guess.inputs) / stage.input_scale, low + margin, high - margin)
+            stages[:, part["u"]] = np.clip(
+                self._pad(guess.inputs) / stage.input_scale, low + margin, high - margin
+            )
             nodes[1:, part["earlier_inputs"]] = stages[:, part["u"]][:, stage.penalised]
         nodes[0] = arrays.lbx[: stage.carried]
         if stage.interval.integrator.points:
@@ -186,5 +190,5 @@ class Relaxation:
         alpha = kept + self._local[:n, stage.local["stand_in"]] * (1 - kept.sum(axis=1, keepdims=True))
         inputs = stages[:n, part["u"]] * stage.input_scale
         states = self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states
-        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) / task.cost_scale
+        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) * task.flip
         return Point(np.maximum(alpha, 0), inputs, states, float(cost))

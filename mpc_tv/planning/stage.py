@@ -190,7 +190,9 @@ def _input_scale(limits: Floats) -> Floats:
 
 def _finite(expression: ca.SX, otherwise: float) -> ca.SX:
     entries = [
-        entry if entry.is_constant() and entry.is_regular() else ca.if_else(ca.fabs(entry) < HUGE, entry, otherwise)
+        entry
+        if entry.is_constant() and entry.is_regular()
+        else ca.if_else(ca.fabs(entry) < HUGE, entry, otherwise)
         for entry in map(ca.SX, expression.nonzeros())
     ]
     return ca.SX(expression.sparsity(), ca.vcat(entries)) if entries else expression

@@ -101,6 +101,3 @@ def can_go_on(limits: Limits, states: Floats) -> bool:
             after[TRIED] = 0
             level += 1
     return False
-
-
-_keeps = keeps_in

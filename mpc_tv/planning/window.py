@@ -1,0 +1,88 @@
+"""A request laid on its grid: signals, what the rules leave, and the last plan shifted to now."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_tv.arrays import Floats, Ints
+from mpc_tv.planning.interval import Interval
+from mpc_tv.planning.plan import PlanningFailure, Request
+from mpc_tv.planning.relaxation import Point
+from mpc_tv.rules import Limits, follow, relax
+from mpc_tv.scenario import Scenario
+
+TAIL = 0.5  # of the horizon
+
+
+class Window(NamedTuple):
+    """Its first `horizon` intervals are the plan's; the others are the tail."""
+
+    request: Request
+    horizon: int
+    grid: Floats
+    data: Floats
+    limits: Limits
+    gave_way: tuple[int, ...]
+    earlier_inputs: Floats
+    kept_modes: Ints  # the last plan, made legal; without one, the active mode held
+    kept_inputs: Floats
+    guess: Point | None  # the last relaxed solution
+
+
+class Windows:
+    """A plan that ends with the horizon spends its budget as though nothing followed.
+
+    So rollouts go on through a tail, in which every signal keeps its last value. A scenario that prices
+    its own end gets none. Nor does one with continuous inputs, for which no values are known there.
+    """
+
+    def __init__(self, scenario: Scenario, interval: Interval, duration: float | None) -> None:
+        plant, settings = scenario.plant, scenario.controller
+        self._interval, self._rules, self._step = interval, scenario.rules, settings.step
+        self._until = settings.until if duration is None else duration
+        steps = np.round(settings.intervals / self._step)
+        if duration is not None:
+            steps = np.ones(max(1, int(np.ceil(duration / self._step - 1e-9))))
+        self.size = len(steps)
+        prices_end = not plant.terminal.is_zero() or any(c.at_end for c in plant.constraints)
+        if settings.refine and len(scenario.rules) and not (prices_end or plant.inputs):
+            steps = np.append(steps, np.full(int(TAIL * steps.sum() / steps[-1]), steps[-1]))
+        self._offsets = np.append(0, np.cumsum(steps)) * self._step
+
+        low, high = plant.input_min, plant.input_max
+        margin = np.where(np.isfinite(high - low), high - low, 0) / 10
+        self.idle_inputs = np.clip(0, low + margin, high - margin)
+
+    def grid(self, t: float) -> Floats:
+        """Horizon and tail from t on, cut at `until`; from there on, one interval."""
+        grid, slack = t + self._offsets, 1e-6 * self._step
+        if self._until is None or grid[-1] < self._until - slack:
+            return grid
+        if t >= self._until - slack:
+            return grid[:2]
+        return np.append(grid[grid < self._until - slack], self._until)
+
+    def open(self, request: Request) -> Window:
+        grid = self.grid(request.t)
+        n, follows = min(self.size, len(grid) - 1), request.inputs is not None
+        data = self._interval.tabulate(grid[: n + 1], request.signals, request.parameters, follows)
+        if not np.isfinite(data).all():
+            raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
+        data = self._interval.hold(data, grid[n:])
+        limits, gave_way = relax(self._rules, request.history, grid, final=grid[-1] == self._until)
+        earlier = self.idle_inputs if request.inputs is None else request.inputs
+        wish, inputs, guess = self._shift(request, grid, n)
+        return Window(
+            request, n, grid, data, limits, gave_way, earlier, follow(limits, wish)[0], inputs, guess
+        )
+
+    def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Point | None]:
+        last, middles = request.previous, (grid[:-1] + grid[1:]) / 2
+        if last is None or not last.t[0] <= middles[0] < last.t[-1]:
+            return np.full(len(middles), -1), np.tile(self.idle_inputs, (len(middles), 1)), None
+        starts = np.append(last.t[:-1], last.t[-1] + (last.t[-1] - last.t[-2]) * np.arange(len(last.tail)))
+        index = np.searchsorted(starts, middles, side="right") - 1
+        modes = np.append(last.mode_indices, last.tail)[index]
+        index = np.minimum(index, len(last.mode_indices) - 1)
+        states = np.array([np.interp(grid[: n + 1], last.t, column) for column in last.relaxed_states.T]).T
+        return modes, last.inputs[index], Point(last.alpha[index[:n]], last.relaxed_inputs[index[:n]], states)
