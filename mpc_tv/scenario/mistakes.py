@@ -27,10 +27,13 @@ class Mistakes:
         """With one more, the search ends and the error is raised."""
         return len(self._found) >= _SHOWN
 
-    def add(self, keys: Keys, message: str) -> None:
-        """A mistake at these keys of the document, unless it only follows from an earlier one."""
+    def add(self, keys: Keys, message: str, blame: Keys = ()) -> None:
+        """A mistake at these keys of the document, unless it only follows from an earlier one.
+
+        `blame` leads on to the part whose file and line are cited, if it is there.
+        """
         if not self.spoiled(keys):
-            self.add_at(self.document.nearest(keys).origin, message, keys)
+            self.add_at(self.document.nearest((*keys, *blame)).origin, message, keys)
 
     def add_at(self, origin: Origin, message: str, keys: Keys = ()) -> None:
         where = ".".join(shorten(str(key)) for key in keys)
@@ -49,14 +52,14 @@ class Mistakes:
         return self.spoiled(keys) or any(other[: len(keys)] == keys for other in self._spoiled)
 
     @contextmanager
-    def caught(self, keys: Keys) -> Iterator[None]:
+    def caught(self, keys: Keys, blame: Keys = ()) -> Iterator[None]:
         """Records an error of the block as a mistake at these keys, and goes on after the block."""
         try:
             yield
         except ScenarioError:
             raise
         except Error as error:
-            self.add(keys, str(error))
+            self.add(keys, str(error), blame)
             self.spoil(keys)
 
     def raise_any(self) -> None:

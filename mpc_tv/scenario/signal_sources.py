@@ -54,7 +54,7 @@ class SignalBuilder:
             if index is None or self._mistakes.spoiled_within(keys):
                 continue
             self._places[canonical(name)] = keys
-            with self._mistakes.caught(keys):
+            with self._mistakes.caught(keys, blame=("file",)):  # a later layer may have named another file
                 source = self._sources[listed[index]] = self._source(keys, spec)
                 if isinstance(source, Series) and end is not None and not source.covers(0, end):
                     raise ArgumentError(self._shortfall(spec, source, end, section))

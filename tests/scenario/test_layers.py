@@ -135,3 +135,10 @@ def test_saving_replaces_only_what_it_saved(tmp_path):
     with pytest.raises(mpc_tv.Error, match="not replaced"):
         scenario.save(tmp_path)
     assert (data.read_text(), own.read_text()) == ("mine", TANK)
+
+
+def test_a_mistake_in_a_table_cites_the_layer_that_names_it(tmp_path):
+    with_data(tmp_path)
+    write(tmp_path, "t,snow\n0,1\n9,2\n", "snow.csv")
+    path = write(tmp_path, "extends: base/a.yaml\nplant: {signals: {rain: {file: snow.csv}}}", "c.yaml")
+    assert "c.yaml, line 2: plant.signals.rain: snow.csv" in refusal(path)
