@@ -4,12 +4,12 @@ import itertools
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mpc_tv.errors import TableError
+from tests.rounding.public_data import path_of
 from tests.scenario.tables.reading import series, table
 
 CLEAN = [0, 1, 2, 3], [-1.5, 2.25, 0, 1234.5]
@@ -177,11 +177,9 @@ def test_keys_override_what_is_detected():
         series("t,ciepło\n0,1\n".encode("cp1250"), "ciepło")
 
 
-@pytest.mark.parametrize("name", ["adsorption-relaxed.csv", "multimode-fishing-relaxed.csv"])
+@pytest.mark.parametrize("name", ["adsorption-relaxed", "multimode-fishing-relaxed"])
 def test_public_relaxed_controls_read_as_numpy_reads_them(name):
-    path = Path(__file__).parents[4] / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip("pycombina's example data is not here")
+    path = path_of(name)
     read = table(path.read_bytes())
     assert np.array_equal(np.transpose([read.numbers(c) for c in read.columns]), np.loadtxt(path, skiprows=1))
 
