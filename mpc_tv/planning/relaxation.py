@@ -16,6 +16,9 @@ from mpc_tv.planning.transcription import Transcription
 # Scaled violation that one unit of scaled cost buys. The second is tried before a problem is called infeasible.
 ELASTICITIES = (1e-4, 1e-8)
 
+# The largest scaled gap that Fatrop starts from. From far larger ones it can overflow, and never return.
+WILD = 1e4
+
 
 class Point(NamedTuple):
     """A guess or a solution, in the plant's own units."""
@@ -72,12 +75,19 @@ class Relaxation:
     def solve(self, task: Task, attempts: Iterable[tuple[Solver, Point]]) -> Point:
         """The first solution that one of the attempts finds."""
         self._pose(task)
-        failures = []
+        failures, broken = [], None
         for solver, guess in attempts:
             for elasticity in ELASTICITIES:
                 self._shared[self._stage.shared["elasticity"]] = elasticity
                 self._start_from(guess, solver.effort.push)
+                if solver.name == "fatrop" and np.abs(self._rows[:, : self._stage.equalities]).max() > WILD:
+                    failures.append("the model runs away from the first guess")
+                    break
                 if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
+                    if solver.found_infeasible:
+                        limits = broken or "the constraints and the states' limits"
+                        raise PlanningFailure("infeasible", f"no plan keeps {limits}")
+                    failures.append(solver.describe())
                     break
                 guess = self._solution(task)
                 slacks = self._by_stage(self._arrays.x)[:, self._stage.variables["hard"]] * elasticity
@@ -86,9 +96,8 @@ class Relaxation:
                 broken = self._stage.hard[int(slacks.max(axis=0).argmax())].constraint.text
             else:
                 raise PlanningFailure("infeasible", f"no plan keeps {broken}")
-            if solver.found_infeasible:
-                raise PlanningFailure("infeasible", "no plan keeps the constraints and the states' limits")
-            failures.append(solver.describe())
+        if broken:  # a solve converged with it broken, and none at the higher price did better
+            raise PlanningFailure("infeasible", f"no plan keeps {broken}")
         raise PlanningFailure("solver_failed", "; ".join(failures))
 
     def _by_stage(self, vector: Floats) -> Floats:
@@ -170,13 +179,13 @@ class Relaxation:
             nodes[1:, part["earlier_alpha"]] = alpha
             stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
             nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
+        self._evaluate_rows()
         if stage.soft or stage.hard:
             self._take_up_slack(push)
 
     def _take_up_slack(self, push: float) -> None:
         """Starts each slack at the guess's violation."""
         stage, stages = self._stage, self._by_stage(self._arrays.x0)
-        self._evaluate_rows()
         rows = self._rows[:, stage.equalities : stage.equalities + stage.slack_rows[-1]]
         excess = np.clip(np.maximum.reduceat(rows, stage.slack_rows[:-1], axis=1), 0, 1e6)
         stages[:, stage.variables["soft"]] = excess[:, : len(stage.soft)]

@@ -79,6 +79,8 @@ def _fatrop_options(problem: Transcription, effort: Effort) -> dict[str, Any]:
             "mu_init": effort.barrier,
             "bound_push": effort.push,
             "bound_frac": effort.push,
+            # Its watchdog takes steps unchecked. Where the model explodes, it overflows and never returns.
+            "watchdog_shortened_iter_trigger": 10**6,
         },
     }
 
