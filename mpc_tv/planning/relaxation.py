@@ -13,7 +13,7 @@ from mpc_tv.planning.solvers import Arrays, Effort, Solver
 from mpc_tv.planning.stage import HUGE, Stage
 from mpc_tv.planning.transcription import Transcription
 
-# Scaled violation that one unit of scaled cost buys. The second is tried before a problem is called infeasible.
+# Scaled violation that one unit of scaled cost buys. The second is the last try before 'infeasible'.
 ELASTICITIES = (1e-4, 1e-8)
 
 # The largest scaled gap that Fatrop starts from. From far larger ones it can overflow, and never return.

@@ -10,17 +10,15 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from mpc_tv.planning import Planner
+from mpc_tv.planning import Planner, compiler
 from tests.planning.lags import VALVE, lags, plan_for, request
 
 CC = next(filter(None, map(shutil.which, ["cc", "gcc", "clang"])), None)
 needs_compiler = pytest.mark.skipif(CC is None or os.name == "nt", reason="needs a C compiler and a shell")
 
 START = """
-import logging
 from mpc_tv.planning import Planner
 from tests.planning.lags import lags, request
-logging.basicConfig()
 scenario = lags({"controller.compile": True})
 planner = Planner(scenario)
 print(planner.compiled, planner.plan(request(scenario)).cost)
@@ -30,6 +28,7 @@ print(planner.compiled, planner.plan(request(scenario)).cost)
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("MPC_TV_CACHE", str(tmp_path / "cache"))
+    compiler._warn_once.cache_clear()  # as in a new process
     return tmp_path / "cache"
 
 
@@ -45,7 +44,7 @@ def builds(tmp_path, monkeypatch):
 
 
 def start_processes(count):
-    """Each must plan with a compiled plant. A library that is loaded stays so, hence new processes."""
+    """Each must plan with a compiled plant. All start at once."""
     options = {"cwd": Path(__file__).parents[2], "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     processes = [subprocess.Popen([sys.executable, "-c", START], text=True, **options) for _ in range(count)]
     try:
@@ -89,29 +88,35 @@ def test_only_other_equations_are_compiled_again(builds):
 
 
 @needs_compiler
-def test_processes_share_the_cache_and_mend_it(cache, builds):
-    start_processes(2)
-    (library,) = cache.iterdir()
-    size, before = library.stat().st_size, builds()
-
-    os.truncate(library, size // 2)
-    start_processes(1)
-    assert library.stat().st_size == size
-    assert builds() > before
+def test_two_processes_mend_a_truncated_library_together(cache, builds, tmp_path, monkeypatch):
+    scenario = lags({"controller.compile": True})
+    assert Planner(scenario).compiled
+    (whole,) = cache.iterdir()
+    # This process has loaded that file, so the damage is done to a copy.
+    library = tmp_path / "damaged" / whole.name
+    library.parent.mkdir()
+    library.write_bytes(whole.read_bytes()[: whole.stat().st_size // 2])
+    monkeypatch.setenv("MPC_TV_CACHE", str(library.parent))
 
     before = builds()
-    assert Planner(lags({"controller.compile": True})).compiled
+    start_processes(2)
+    assert builds() > before
+    assert list(library.parent.iterdir()) == [library]
+
+    before = builds()
+    assert Planner(scenario).compiled
     assert builds() == before
 
 
-def test_without_a_compiler_there_is_one_warning(tmp_path):
-    environment = os.environ | {"CC": str(tmp_path / "missing")}
-    command = [sys.executable, "-c", START * 2]  # the warning comes once in a process
-    root = Path(__file__).parents[2]
-    done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True, timeout=300)
-    (warning,) = done.stderr.splitlines()
+def test_without_a_compiler_there_is_one_warning(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("CC", str(tmp_path / "missing"))
+    scenario = lags({"controller.compile": True})
+    with caplog.at_level(logging.WARNING):
+        first, second = Planner(scenario), Planner(scenario)
+    (warning,) = caplog.messages
     assert "no C compiler" in warning
-    assert done.stdout.splitlines() == [f"False {plan_for(lags()).cost}"] * 2
+    assert not first.compiled and not second.compiled
+    assert second.plan(request(scenario)).cost == plan_for(lags()).cost
 
 
 @needs_compiler

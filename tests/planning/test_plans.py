@@ -71,9 +71,10 @@ def test_refining_never_makes_a_plan_worse(rounding):
 def test_a_receding_plan_is_the_best_over_its_horizon_and_tail():
     plan = plan_for(lags({"plant.signals.goal": 0.8}, rules=[{"max_switches": 2, "per": "run"}]))
     chosen = np.append(plan.mode_indices, plan.tail)
-    sequences = np.array(list(product((0, 1), repeat=N + N // 2)))
+    sequences = np.array(list(product((0, 1), repeat=len(chosen))))
     legal = sequences[np.count_nonzero(np.diff(sequences), axis=1) <= 2]
     grid, steady = STEP * np.arange(len(chosen) + 1), {"goal": lambda t: 0.8}
+    assert len(chosen) > N
     assert chosen.tolist() in legal.tolist()
     assert cost_of(chosen, grid, **steady) == approx(cost_of(legal, grid, **steady).min(), rel=0.01)
     assert plan.cost == approx(cost_of(plan.mode_indices, plan.t, **steady))
