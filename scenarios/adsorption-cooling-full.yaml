@@ -330,9 +330,10 @@ controller:
   step: 15 min
   horizon: 24 h
   integrator: radau  # time constants run from 0.08 s to 12 days
-  coarsen:           # 34 intervals in place of 96
-    - {after: 2 h, step: 30 min}
-    - {after: 6 h, step: 1 h}
+  coarsen:           # 19 intervals in place of 96
+    - {after: 1 h, step: 30 min}
+    - {after: 2 h, step: 1 h}
+    - {after: 6 h, step: 2 h}
 
 simulation:
   duration: 24 h

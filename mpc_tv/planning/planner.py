@@ -1,33 +1,39 @@
 """The one planning path, shared by the controller and by open-loop solves."""
 
+import time
 from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
-from mpc_tv.arrays import Floats, Ints
+from mpc_tv.arrays import Floats
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.compiler import compile_functions
 from mpc_tv.planning.descent import Descent
+from mpc_tv.planning.inputs import Controls, InputProblem
 from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.interval import Interval
-from mpc_tv.planning.plan import Plan, PlanningFailure, Request
+from mpc_tv.planning.plan import Plan, Request
 from mpc_tv.planning.prediction import interval_function
 from mpc_tv.planning.predictor import Predictor
 from mpc_tv.planning.relaxation import Point, Relaxation, Task
 from mpc_tv.planning.rollout import flip_cost, simulate
 from mpc_tv.planning.scaling import Scales, find_scales
-from mpc_tv.planning.search import THOROUGH, Search
+from mpc_tv.planning.search import Search
 from mpc_tv.planning.solvers import Effort
 from mpc_tv.planning.stage import Stage
 from mpc_tv.planning.window import Window, Windows
 from mpc_tv.rules import allowance, available, follow
 from mpc_tv.scenario import Scenario
 
-# Rounding moves a plan far more than the solver's last digits do. An open-loop solve reports them.
-CLOSED_LOOP = Effort(tolerance=1e-3, iterations=300, barrier=0.1, push=0.01)
+# Rounding moves a plan far more than the solver's last digits do. Inputs reach the plant as they are,
+# and an open-loop solve reports the relaxed optimum.
+MODES_ONLY = Effort(tolerance=1e-3, iterations=300, barrier=0.1, push=0.01)
+WITH_INPUTS = Effort(tolerance=1e-4, iterations=500, barrier=0.1, push=0.01)
 OPEN_LOOP = Effort(tolerance=1e-8, iterations=1000, barrier=0.1, push=0.01)
 WARM_BARRIER = 1e-3
+RESCUE_ROLLOUTS = 300
+RETIME_EVERY, RETIME_FROM_SCRATCH = 4, 8  # steps between two rounds; rounds for a first plan
 
 
 class Planner:
@@ -50,7 +56,7 @@ class Planner:
         scales = self._find_scales(stage, scenario.signals)
         self._predictor.scales = np.append(1 / scales.states.max(), scales.hard)
         self._relaxation = relaxation = Relaxation(stage, functions, self._windows.size, scales)
-        effort = CLOSED_LOOP if duration is None else OPEN_LOOP
+        effort = OPEN_LOOP if duration is not None else WITH_INPUTS if plant.inputs else MODES_ONLY
         effort = effort._replace(
             tolerance=settings.tolerance or effort.tolerance,
             iterations=settings.max_iterations or effort.iterations,
@@ -73,7 +79,7 @@ class Planner:
             window, relaxed.alpha, self._settings.rounding, round(request.t / self._settings.step)
         )
         if self._plant.inputs:
-            modes, inputs = self._choose_with_inputs(window, task, relaxed, search)
+            _, modes, inputs, _ = self._choose_with_inputs(window, task, relaxed, search)
         elif self._settings.refine:
             inputs = window.kept_inputs
             modes = search.best(self._predictor.across(window, inputs, task.flip)).modes
@@ -97,7 +103,9 @@ class Planner:
         course = self._predictor.across(window, inputs, self._flip(window))
         descent = Descent(course, window.limits, request.deadline)
         held = (follow(window.limits, np.full(len(inputs), mode))[0] for mode in range(count))
-        found = [descent.improve(start, 4, THOROUGH, reshape=True) for start in (window.kept_modes, *held)]
+        found = [
+            descent.improve(start, 4, RESCUE_ROLLOUTS, reshape=True) for start in (window.kept_modes, *held)
+        ]
         merit, modes = min(found, key=lambda pair: pair[0])
         if not np.isfinite(merit):
             return None
@@ -143,39 +151,28 @@ class Planner:
         first = (self._cold, cold) if window.guess is None else (self._warm, window.guess)
         return self._relaxation.solve(task, [first, (self._second, cold)])
 
-    def _choose_with_inputs(
-        self, window: Window, task: Task, relaxed: Point, search: Search
-    ) -> tuple[Ints, Floats]:
-        """Each start keeps its own inputs through the descent, and is judged once they are solved again."""
-        fresh = self._predictor.across(window, relaxed.inputs, task.flip)
-        if not self._settings.refine:
-            finalists = [(search.rounded, relaxed.inputs)]
-        elif window.guess is None:
-            finalists = [(search.best(fresh).modes, relaxed.inputs)]
-        else:
-            kept = self._predictor.across(window, window.kept_inputs, task.flip)
-            finalists = [
-                (search.polish(kept).modes, window.kept_inputs),
-                (search.challenge(fresh).modes, relaxed.inputs),
-            ]
-        solved = [
-            (*self._solve_inputs(window, task, modes, inputs, relaxed), modes) for modes, inputs in finalists
-        ]
-        _, inputs, modes = min(solved, key=lambda entry: entry[0])
-        return modes, inputs
+    def _solve_again(self, task: Task, guess: Point) -> Point:
+        return self._relaxation.solve(task, [(self._warm, guess), (self._second, guess)])
 
-    def _solve_inputs(
-        self, window: Window, task: Task, modes: Ints, inputs: Floats, relaxed: Point
-    ) -> tuple[float, Floats]:
-        """The merit and the best inputs for these modes; the given ones where the solver finds none better."""
-        before = simulate(self._predictor.across(window, inputs, task.flip), modes)
-        chosen = np.eye(len(self._plant.modes), dtype=bool)[modes]
-        states = before.states if np.isfinite(before.merit) else relaxed.states
-        guess = Point(np.full(chosen.shape, 1 / chosen.shape[1]), inputs, states)
-        fixed = task._replace(available=chosen, allowance=None)
-        try:
-            solved = self._relaxation.solve(fixed, [(self._warm, guess), (self._second, guess)]).inputs
-        except PlanningFailure:
-            return before.merit, inputs
-        merit = simulate(self._predictor.across(window, solved, task.flip), modes).merit
-        return (merit, solved) if merit <= before.merit else (before.merit, inputs)
+    def _choose_with_inputs(self, window: Window, task: Task, relaxed: Point, search: Search) -> Controls:
+        problem = InputProblem(window, task, self._predictor, self._solve_again)
+        if not self._settings.refine:
+            return problem.optimise(search.rounded, relaxed.inputs)
+        # Each start keeps its own inputs through the descent.
+        fresh = self._predictor.across(window, relaxed.inputs, task.flip)
+        if window.guess is None:
+            found, inputs, rounds = search.best(fresh), relaxed.inputs, RETIME_FROM_SCRATCH
+        else:
+            kept = search.polish(self._predictor.across(window, window.kept_inputs, task.flip))
+            found, inputs, rounds = search.challenge(fresh), relaxed.inputs, search.turn % RETIME_EVERY == 0
+            if kept.merit <= found.merit:
+                found, inputs = kept, window.kept_inputs
+        controls, deadline = problem.optimise(found.modes, inputs), window.request.deadline
+        for _ in range(rounds):
+            # Retiming takes about as long again as the step so far.
+            if deadline is not None and 2 * time.monotonic() - window.opened > deadline:
+                break
+            before, controls = controls, problem.retime(controls)
+            if controls is before:
+                break
+        return controls

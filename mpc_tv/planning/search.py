@@ -18,8 +18,8 @@ from mpc_tv.rules import follow
 
 ROUNDINGS = 3  # at the full budget, and at one and two switches fewer
 
-# Rollouts for each start.
-QUICK, THOROUGH, FROM_SCRATCH = 120, 300, 5000
+# Rollouts for each start, per switch of the rounded plan. Limits on work, not on time, keep runs repeatable.
+QUICK, THOROUGH, FROM_SCRATCH = 25, 70, 400
 
 
 class Found(NamedTuple):
@@ -29,12 +29,13 @@ class Found(NamedTuple):
 
 class Search:
     def __init__(self, window: Window, alpha: Floats, method: str, turn: int) -> None:
-        self._window, self._method, self._turn = window, method, turn
+        self._window, self._method, self.turn = window, method, turn
         self._dt = np.diff(window.grid)
         tail = np.broadcast_to(alpha.mean(axis=0), (len(self._dt) - len(alpha), alpha.shape[1]))
         self._alpha = np.concatenate([alpha, tail])
         self._stride = 1 << max(0, (window.horizon // 8).bit_length() - 1)
         self.rounded = round_plan(self._alpha, self._dt, window.limits, method)
+        self._size = min(max(count_switches(self.rounded), 6), 20)
 
     def best(self, course: Course) -> Found:
         """Of the last plan and the roundings, all with the same inputs."""
@@ -56,11 +57,11 @@ class Search:
         return Descent(course, self._window.limits, self._window.request.deadline)
 
     def _polish(self, descent: Descent) -> Found:
-        return Found(*descent.improve(self._window.kept_modes, 1, QUICK, reshape=True))
+        return Found(*descent.improve(self._window.kept_modes, 1, QUICK * self._size, reshape=True))
 
     def _challenge(self, descent: Descent) -> Found:
-        start = self._rounding(self._turn % ROUNDINGS)
-        return Found(*descent.improve(start, self._stride, QUICK, reshape=False))
+        start = self._rounding(self.turn % ROUNDINGS)
+        return Found(*descent.improve(start, self._stride, QUICK * self._size, reshape=False))
 
     def _widely(self, descent: Descent, rollouts: int, incumbent: Ints) -> Found:
         starts = [incumbent, *map(self._rounding, range(ROUNDINGS))]
@@ -68,7 +69,8 @@ class Search:
             starts.append(self._shifted())
         distinct = {start.tobytes(): start for start in starts}.values()
         return min(
-            (Found(*descent.improve(s, self._stride, rollouts, reshape=True)) for s in distinct), key=_merit
+            (Found(*descent.improve(s, self._stride, rollouts * self._size, reshape=True)) for s in distinct),
+            key=_merit,
         )
 
     def _rounding(self, fewer: int) -> Ints:

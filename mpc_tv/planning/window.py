@@ -1,5 +1,6 @@
 """A request laid on its grid: signals, what the rules leave, and the last plan shifted to now."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpc_tv.planning.relaxation import Point
 from mpc_tv.rules import Limits, follow, relax
 from mpc_tv.scenario import Scenario
 
-TAIL = 0.5  # of the horizon
+TAIL = 0.4  # of the horizon
 
 
 class Window(NamedTuple):
@@ -27,6 +28,7 @@ class Window(NamedTuple):
     kept_modes: Ints  # the last plan, made legal; without one, the active mode held
     kept_inputs: Floats
     guess: Point | None  # the last relaxed solution
+    opened: float  # on time.monotonic()
 
 
 class Windows:
@@ -72,8 +74,9 @@ class Windows:
         limits, gave_way = relax(self._rules, request.history, grid, final=grid[-1] == self._until)
         earlier = self.idle_inputs if request.inputs is None else request.inputs
         wish, inputs, guess = self._shift(request, grid, n)
+        kept = follow(limits, wish)[0]
         return Window(
-            request, n, grid, data, limits, gave_way, earlier, follow(limits, wish)[0], inputs, guess
+            request, n, grid, data, limits, gave_way, earlier, kept, inputs, guess, time.monotonic()
         )
 
     def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Point | None]:
