@@ -3,4 +3,4 @@
 description: Shorter steps from a looser solver tolerance
 
 controller:
-  tolerance: 1e-3
+  tolerance: 1e-2

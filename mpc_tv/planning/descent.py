@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import address_of, read_clock
-from mpc_tv.planning.rollout import Course, Trajectory, new_trajectory, resume
+from mpc_tv.planning.rollout import ZERO, Course, Trajectory, new_trajectory, resume
 from mpc_tv.rules import Limits
 from mpc_tv.rules.jit import inner, kernel
 from mpc_tv.rules.lookahead import keeps_in, work_space
@@ -65,7 +65,7 @@ class Descent:
 
 @kernel
 def _descend(walk: Walk, stride: int, reshape: bool) -> None:
-    resume(walk.course, walk.plans[BEST, :-2], np.int64(0), walk.best)
+    resume(walk.course, walk.plans[BEST, :-2], ZERO, walk.best)
     while walk.left[0] > 0:
         _move_switches(walk, stride)
         if not (reshape and _reshape(walk)):
@@ -78,15 +78,10 @@ def _move_switches(walk: Walk, stride: int) -> None:
     plans = walk.plans
     stays = _find_stays(plans, walk.previous)
     while stride and walk.left[0] > 0:
-        improved, switch = False, np.int64(1)
+        improved, switch = False, ZERO + 1
         while switch < stays:
             for step in (stride, -stride):
-                for neighbour, rest in (
-                    (0 * step, 0 * step),
-                    (step, 0 * step),
-                    (-step, 0 * step),
-                    (step, step),
-                ):
+                for neighbour, rest in ((ZERO, ZERO), (step, ZERO), (-step, ZERO), (step, step)):
                     while _shift(plans, stays, switch, step, neighbour, rest) and _accept(walk):
                         improved, stays = True, _find_stays(plans, walk.previous)
             switch += 1
@@ -116,7 +111,7 @@ def _reshape(walk: Walk) -> bool:
 def _accept(walk: Walk) -> bool:
     """Makes the trial plan the best one if it is legal and better. It is simulated from its first change."""
     best, trial = walk.plans[BEST, :-2], walk.plans[TRIAL, :-2]
-    n, first = len(best), np.int64(0)
+    n, first = len(best), ZERO
     while first < n and best[first] == trial[first]:
         first += 1
     if first == n or walk.left[0] <= 0 or not keeps_in(walk.limits, trial, walk.work):

@@ -85,14 +85,14 @@ class Interval:
         constraint, exists = check.constraint, self.part["dt"] > 0
         if constraint.at_end:
             return self.part["last"] * (1 if check.hard else constraint.penalty)
-        if not check.hard:
+        if constraint.penalty is not None:
             return constraint.penalty * check.share * (exists if self.plant.discrete else self.part["dt"])
         beyond_control = check.at_start and not (check.by_mode or check.by_input)
         return exists * (1 - self.part["first"]) if beyond_control else exists
 
 
 def blend(columns: ca.SX, weights: list[ca.SX]) -> ca.SX:
-    """The weighted sum of the columns. The weights sum to 1, so a row that all modes share is kept as it is."""
+    """The weighted sum of the columns. The weights sum to 1, so a row that all share is kept as it is."""
     rows = []
     for row in ca.vertsplit(ca.cse(columns)):
         first, *others = ca.horzsplit(row)

@@ -13,7 +13,7 @@ from mpc_tv.planning.descent import Descent
 from mpc_tv.planning.inputs import Controls, InputProblem
 from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.interval import Interval
-from mpc_tv.planning.plan import Plan, Request
+from mpc_tv.planning.plan import Plan, PlanningFailure, Request
 from mpc_tv.planning.prediction import interval_function
 from mpc_tv.planning.predictor import Predictor
 from mpc_tv.planning.relaxation import Point, Relaxation, Task
@@ -149,7 +149,15 @@ class Planner:
             np.full((n, modes), 1 / modes), idle, np.broadcast_to(task.state, (n + 1, len(task.state)))
         )
         first = (self._cold, cold) if window.guess is None else (self._warm, window.guess)
-        return self._relaxation.solve(task, [first, (self._second, cold)])
+        try:
+            return self._relaxation.solve(task, [first, (self._second, cold)])
+        except PlanningFailure:
+            course = self._predictor.across(window, window.kept_inputs)
+            if all(simulate(course, np.array([mode])).merits[1] == np.inf for mode in range(modes)):
+                raise PlanningFailure(
+                    "out_of_domain", "the model gives no finite value from this state"
+                ) from None
+            raise
 
     def _solve_again(self, task: Task, guess: Point) -> Point:
         return self._relaxation.solve(task, [(self._warm, guess), (self._second, guess)])

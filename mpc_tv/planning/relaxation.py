@@ -65,9 +65,9 @@ class Relaxation:
         self._buffer, self._evaluate_rows = ca.Function(
             "g", [self._problem.x, self._problem.p], [self._problem.g]
         ).buffer()
-        self._buffer.set_arg(0, memoryview(arrays.x0))
-        self._buffer.set_arg(1, memoryview(arrays.p))
-        self._buffer.set_res(0, memoryview(self._rows.reshape(-1)))
+        self._buffer.set_arg(0, arrays.x0.data)
+        self._buffer.set_arg(1, arrays.p.data)
+        self._buffer.set_res(0, self._rows.reshape(-1).data)
 
     def solver(self, name: str, effort: Effort) -> Solver:
         return Solver(name, self._problem, self._arrays, effort)
@@ -147,7 +147,9 @@ class Relaxation:
             first[part["earlier_alpha"]][task.earlier_mode] = 1
             allowance = np.full(n, self._n + 1) if task.allowance is None else task.allowance
             # The margin leaves an interior where the allowance is 0, or is used up by what the rules force.
-            self._by_node(self._arrays.ubx)[1:, part["variation"].start] = self._pad(allowance) + 1e-4
+            self._by_node(self._arrays.ubx)[1:, part["variation"].start] = (
+                self._pad(allowance.astype(float)) + 1e-4
+            )
         self._arrays.ubx[: stage.carried] = first
 
     def _pad(self, rows: Floats, more: int = 0) -> Floats:

@@ -1,6 +1,6 @@
 """Simulating a sequence of modes over the horizon, at the speed of C."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from mpc_tv.rules.jit import kernel
 # The price of a unit of scaled violation, in flips (see `flip_cost`). The tail's signals are only a guess,
 # so trouble there never outweighs trouble within the horizon.
 PRICE, TAIL_PRICE = 1e8, 1e4
+
+ZERO: Any = np.int64(0)  # for a plain 0, Numba would compile each function that receives it a second time
 
 
 class Course(NamedTuple):
@@ -60,7 +62,7 @@ def flip_cost(course: Course, modes: Ints) -> float:
 
 @kernel
 def _flip_cost(course: Course, modes: Ints, trajectory: Trajectory) -> float:
-    base, total = resume(course, modes, np.int64(0), trajectory), 0.0
+    base, total = resume(course, modes, ZERO, trajectory), 0.0
     for third in range(2, -1, -1):  # backwards, so that each rollout finds its start untouched
         k = third * course.horizon // 3
         mode, modes[k] = modes[k], (modes[k] + 1) % len(course.entries)
@@ -71,7 +73,7 @@ def _flip_cost(course: Course, modes: Ints, trajectory: Trajectory) -> float:
 
 @kernel
 def resume(course: Course, modes: Ints, start: int, trajectory: Trajectory) -> float:
-    """Simulates from interval `start` on and returns the merit, which is infinite where the model gives NaN."""
+    """Simulates from interval `start` on and returns the merit: infinite where the model gives NaN."""
     entries, pointers, _, data, parameters, inputs, scales, tolerance, flip, horizon = course
     states, outcomes, merits = trajectory
     pointers[0, 4] = parameters.ctypes.data

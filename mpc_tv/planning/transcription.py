@@ -39,7 +39,7 @@ class Transcription:
         jacobian = self._jacobian(guarded=solver == "fatrop")
         functions = [
             ca.Function("nlp_grad_f", [x, p], [gradient] if solver == "fatrop" else [self.f, gradient]),
-            # Called after a solve, for f and g alone. Left out, CasADi would differentiate compiled code for it.
+            # Called after a solve, for f and g alone. Without it CasADi would differentiate compiled code.
             ca.Function("nlp_grad", [x, p, *multipliers], [self.f, self.g, ca.MX(*x.shape), ca.MX(*p.shape)]),
             ca.Function("nlp_jac_g", [x, p], jacobian),
             ca.Function(

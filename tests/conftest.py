@@ -1,0 +1,5 @@
+import os
+
+# Idle BLAS threads spin, and the suite already uses every core.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
