@@ -8,9 +8,9 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import address_of, read_clock
-from mpc_tv.planning.rollout import ZERO, Course, Trajectory, new_trajectory, resume
+from mpc_tv.planning.rollout import Course, Trajectory, new_trajectory, resume
 from mpc_tv.rules import Limits
-from mpc_tv.rules.jit import inner, kernel
+from mpc_tv.rules.jit import ZERO, inner, kernel
 from mpc_tv.rules.lookahead import keeps_in, work_space
 
 _CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.monotonic)

@@ -127,7 +127,13 @@ class Planner:
         return find_scales(stage, np.vstack(samples), idle, first_signals)
 
     def _flip(self, window: Window) -> float:
-        return flip_cost(self._predictor.across(window, window.kept_inputs), window.kept_modes)
+        flip = flip_cost(self._predictor.across(window, window.kept_inputs), window.kept_modes)
+        last = window.request.previous
+        if not (self._plant.inputs and last and last.relaxed_cost):
+            return flip
+        # With the inputs held, penalties can make a flip dearer than the whole relaxed plan. As the unit
+        # of cost, that would let the solver stop far too early.
+        return min(flip, max(abs(last.relaxed_cost) / 10, flip * 1e-4))
 
     def _task(self, window: Window) -> Task:
         request, n, limits = window.request, window.horizon, window.limits

@@ -1,19 +1,17 @@
 """Simulating a sequence of modes over the horizon, at the speed of C."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import evaluate
 from mpc_tv.planning.prediction import COST, OUTSIDE, PENALTY
-from mpc_tv.rules.jit import kernel
+from mpc_tv.rules.jit import ZERO, kernel
 
 # The price of a unit of scaled violation, in flips (see `flip_cost`). The tail's signals are only a guess,
 # so trouble there never outweighs trouble within the horizon.
 PRICE, TAIL_PRICE = 1e8, 1e4
-
-ZERO: Any = np.int64(0)  # for a plain 0, Numba would compile each function that receives it a second time
 
 
 class Course(NamedTuple):
