@@ -35,12 +35,12 @@ def resample(alpha, n):
 
 
 def against_plain_python(alpha, t):
-    dt, limits = np.diff(t), parse_rules([], ["a", "b", "c"]).limits(History(), t)
+    dt, automaton = np.diff(t), parse_rules([], ["a", "b", "c"]).automaton(History(), t)
     lists = alpha.tolist(), dt.tolist()
     plain = seconds(lambda: plain_amdr(*lists, BUDGET), 5)
     yield "plain Python", f"{plain_amdr(*lists, BUDGET)[0]:.6f}", f"{1e3 * plain:.1f}", "", ""
     for label, call, target in [
-        ("AMDR", lambda: round_plan(alpha, dt, limits, "amdr", BUDGET), "at least 100"),
+        ("AMDR", lambda: round_plan(alpha, dt, automaton, "amdr", BUDGET), "at least 100"),
         ("with checks and bounds", lambda: mpc_tv.round_controls(alpha, t, max_switches=BUDGET).modes, ""),
     ]:
         ours = seconds(call, 200)

@@ -72,7 +72,7 @@ class _Controller:
     def _data(self, state: Floats, t: float) -> Floats:
         scenario, plant, mode = self._scenario, self._scenario.plant, self._history.mode
         grid = t + scenario.controller.step * np.arange(self._n + 1)
-        allowed = allowance(scenario.rules.limits(self._history, grid))
+        allowed = allowance(scenario.rules.automaton(self._history, grid))
         before = np.ones(len(plant.modes)) if mode is None else np.eye(len(plant.modes))[mode]
         times = t + self._offsets
         signals = scenario.signals.sample(times, plant.parameter_values)

@@ -8,7 +8,7 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.control.engine import Engine
 from mpc_tv.planning import Plan
-from mpc_tv.rules import History, follow, relax
+from mpc_tv.rules import History, follow, resolve_conflicts
 from mpc_tv.scenario import Scenario
 
 
@@ -54,8 +54,10 @@ def make_legal(wish: Wish, engine: Engine, history: History, grid: Floats, param
     mode, scenario = int(wish.modes[0]), engine.scenario
     gave_way: tuple[int, ...] = ()
     if mode != history.mode or engine.stays_can_end:  # else no rule can object, and most steps are such
-        limits, _ = relax(scenario.rules, history, grid, final=grid[-1] == scenario.controller.until)
-        modes, gave_way = follow(limits, wish.modes)
+        automaton, _ = resolve_conflicts(
+            scenario.rules, history, grid, final=grid[-1] == scenario.controller.until
+        )
+        modes, gave_way = follow(automaton, wish.modes)
         mode = int(modes[0])
     inputs = engine.planner.clip(mode, wish.inputs, parameters) if len(wish.inputs) else wish.inputs
     return Action(mode, inputs, gave_way)

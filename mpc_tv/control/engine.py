@@ -48,7 +48,7 @@ class Engine:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.planner = Planner(scenario)
-        self.stays_can_end = scenario.rules.limits(History(), self.planner.grid(0.0)).can_force
+        self.stays_can_end = scenario.rules.automaton(History(), self.planner.grid(0.0)).can_force
         self._signals: tuple[Forecasts, Signals] = ({}, scenario.signals)
         self._estimator: Any = None
         if scenario.estimator is not None:
@@ -127,4 +127,5 @@ class Engine:
 
     def _request(self, question: Question) -> Request:
         t, state, history, parameters, forecasts, previous, inputs, deadline = question
-        return Request(t, state, history, parameters, self.signals(forecasts), previous, inputs, deadline)
+        sources = {name: forecast.source for name, forecast in forecasts.items()}
+        return Request(t, state, history, parameters, sources, previous, inputs, deadline)

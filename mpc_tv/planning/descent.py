@@ -9,7 +9,7 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import address_of, read_clock
 from mpc_tv.planning.rollout import Course, Trajectory, new_trajectory, resume
-from mpc_tv.rules import Limits
+from mpc_tv.rules import Automaton
 from mpc_tv.rules.jit import ZERO, inner, kernel
 from mpc_tv.rules.lookahead import keeps_in, work_space
 
@@ -22,7 +22,7 @@ BEST, TRIAL, STARTS, MODES = range(4)
 
 class Walk(NamedTuple):
     course: Course
-    limits: Limits
+    automaton: Automaton
     previous: int
     deadline: float
     clock: int
@@ -36,18 +36,18 @@ class Walk(NamedTuple):
 class Descent:
     """For one course and its limits; any number of starts."""
 
-    def __init__(self, course: Course, limits: Limits, deadline: float | None) -> None:
+    def __init__(self, course: Course, automaton: Automaton, deadline: float | None) -> None:
         self._n = n = len(course.data)
         self._arguments = (
             course,
-            limits,
-            limits.previous,
+            automaton,
+            automaton.previous,
             np.inf if deadline is None else deadline,
             _CLOCK_ADDRESS,
             np.zeros((4, n + 2), np.int64),
             new_trajectory(course),
             new_trajectory(course),
-            work_space(limits),
+            work_space(automaton),
             np.zeros(1, np.int64),
         )
 
@@ -114,7 +114,7 @@ def _accept(walk: Walk) -> bool:
     n, first = len(best), ZERO
     while first < n and best[first] == trial[first]:
         first += 1
-    if first == n or walk.left[0] <= 0 or not keeps_in(walk.limits, trial, walk.work):
+    if first == n or walk.left[0] <= 0 or not keeps_in(walk.automaton, trial, walk.work):
         return False
     walk.left[0] -= 1
     if walk.deadline < np.inf and read_clock(walk.clock) > walk.deadline:

@@ -49,13 +49,13 @@ class InputProblem(NamedTuple):
         for distance in range(1, REACH + 1):
             near[distance:] |= chosen[:-distance]
             near[:-distance] |= chosen[distance:]
-        if window.limits.previous >= 0:
-            near[:REACH, window.limits.previous] = True
+        if window.automaton.previous >= 0:
+            near[:REACH, window.automaton.previous] = True
         solved = self._solve_within(near & self.task.available | chosen, controls)
         if solved is None:
             return controls
-        most = count_switches(controls.modes, window.limits.previous)
-        modes = round_plan(solved.alpha, np.diff(window.grid), window.limits, "amdr", most)
+        most = count_switches(controls.modes, window.automaton.previous)
+        modes = round_plan(solved.alpha, np.diff(window.grid), window.automaton, "amdr", most)
         if np.array_equal(modes, controls.modes):
             return controls
         return min(controls, self.optimise(modes, solved.inputs), key=_merit)

@@ -1,12 +1,13 @@
 """What goes into the planner and what comes out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.model.signals import Signals
+from mpc_tv.model.signals import Series
 from mpc_tv.rules import History
 
 if TYPE_CHECKING:
@@ -103,7 +104,8 @@ class Request:
     state: Floats
     history: History
     parameters: Floats
-    signals: Signals
+    # Only what replaces the scenario's own signals, so that its tables need not travel to a worker process.
+    forecasts: Mapping[str, Series | float] = field(default_factory=dict)
     previous: Plan | None = None
     inputs: Floats | None = None  # those applied last, for the change penalties
     deadline: float | None = None  # on time.monotonic(); the search stops there with its best so far

@@ -101,8 +101,8 @@ class Planner:
         window = self._windows.open(request)
         inputs, n, count = window.kept_inputs, window.horizon, len(self._plant.modes)
         course = self._predictor.across(window, inputs, self._flip(window))
-        descent = Descent(course, window.limits, request.deadline)
-        held = (follow(window.limits, np.full(len(inputs), mode))[0] for mode in range(count))
+        descent = Descent(course, window.automaton, request.deadline)
+        held = (follow(window.automaton, np.full(len(inputs), mode))[0] for mode in range(count))
         found = [
             descent.improve(start, 4, RESCUE_ROLLOUTS, reshape=True) for start in (window.kept_modes, *held)
         ]
@@ -136,15 +136,15 @@ class Planner:
         return min(flip, max(abs(last.relaxed_cost) / 10, flip * 1e-4))
 
     def _task(self, window: Window) -> Task:
-        request, n, limits = window.request, window.horizon, window.limits
+        request, n, automaton = window.request, window.horizon, window.automaton
         return Task(
             data=window.data[:n],
             state=request.state,
             parameters=request.parameters,
             earlier_inputs=window.earlier_inputs,
-            earlier_mode=limits.previous,
-            available=available(limits)[:n],
-            allowance=allowance(limits)[:n] if self._settings.relaxed_tv else None,
+            earlier_mode=automaton.previous,
+            available=available(automaton)[:n],
+            allowance=allowance(automaton)[:n] if self._settings.relaxed_tv else None,
             flip=self._flip(window),
         )
 

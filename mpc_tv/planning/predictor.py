@@ -60,7 +60,7 @@ class Predictor:
             states=states[: n + 1],
             cost=float(totals[COST]),
             penalty=float(totals[PENALTY]),
-            switches=count_switches(modes[:n], window.limits.previous),
+            switches=count_switches(modes[:n], window.automaton.previous),
             broken=tuple(dict.fromkeys(broken)),
             gave_way=window.gave_way,
             alpha=relaxed.alpha,

@@ -34,7 +34,7 @@ class Search:
         tail = np.broadcast_to(alpha.mean(axis=0), (len(self._dt) - len(alpha), alpha.shape[1]))
         self._alpha = np.concatenate([alpha, tail])
         self._stride = 1 << max(0, (window.horizon // 8).bit_length() - 1)
-        self.rounded = round_plan(self._alpha, self._dt, window.limits, method)
+        self.rounded = round_plan(self._alpha, self._dt, window.automaton, method)
         self._size = min(max(count_switches(self.rounded), 6), 20)
 
     def best(self, course: Course) -> Found:
@@ -43,7 +43,7 @@ class Search:
         if self._window.guess is None:
             return self._widely(descent, FROM_SCRATCH, self._window.kept_modes)
         found = min(self._polish(descent), self._challenge(descent), key=_merit)
-        if found.modes[0] != self._window.limits.previous:
+        if found.modes[0] != self._window.automaton.previous:
             return self._widely(descent, THOROUGH, found.modes)
         return found
 
@@ -54,7 +54,7 @@ class Search:
         return self._challenge(self._descent(course))
 
     def _descent(self, course: Course) -> Descent:
-        return Descent(course, self._window.limits, self._window.request.deadline)
+        return Descent(course, self._window.automaton, self._window.request.deadline)
 
     def _polish(self, descent: Descent) -> Found:
         return Found(*descent.improve(self._window.kept_modes, 1, QUICK * self._size, reshape=True))
@@ -74,14 +74,14 @@ class Search:
         )
 
     def _rounding(self, fewer: int) -> Ints:
-        limits = self._window.limits
-        most = count_switches(self.rounded, limits.previous) - fewer
-        return round_plan(self._alpha, self._dt, limits, self._method, most) if fewer else self.rounded
+        automaton = self._window.automaton
+        most = count_switches(self.rounded, automaton.previous) - fewer
+        return round_plan(self._alpha, self._dt, automaton, self._method, most) if fewer else self.rounded
 
     def _shifted(self) -> Ints:
         """AMDR switches as late as it can; section 8.4 of the paper moves its plan earlier."""
         intervals = int(deviation(self._alpha, self._dt, self.rounded) / self._dt.max())
-        return follow(self._window.limits, shift_earlier(self.rounded, intervals))[0]
+        return follow(self._window.automaton, shift_earlier(self.rounded, intervals))[0]
 
 
 def _merit(found: Found) -> float:

@@ -9,7 +9,7 @@ from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.plan import PlanningFailure, Request
 from mpc_tv.planning.relaxation import Point
-from mpc_tv.rules import Limits, follow, relax
+from mpc_tv.rules import Automaton, follow, resolve_conflicts
 from mpc_tv.scenario import Scenario
 
 TAIL = 0.4  # of the horizon
@@ -22,7 +22,7 @@ class Window(NamedTuple):
     horizon: int
     grid: Floats
     data: Floats
-    limits: Limits
+    automaton: Automaton
     gave_way: tuple[int, ...]
     earlier_inputs: Floats
     kept_modes: Ints  # the last plan, made legal; without one, the active mode held
@@ -41,6 +41,7 @@ class Windows:
     def __init__(self, scenario: Scenario, interval: Interval, duration: float | None) -> None:
         plant, settings = scenario.plant, scenario.controller
         self._interval, self._rules, self._step = interval, scenario.rules, settings.step
+        self._signals = scenario.signals
         self._until = settings.until if duration is None else duration
         steps = np.round(settings.intervals / self._step)
         if duration is not None:
@@ -67,16 +68,19 @@ class Windows:
     def open(self, request: Request) -> Window:
         grid = self.grid(request.t)
         n, follows = min(self.size, len(grid) - 1), request.inputs is not None
-        data = self._interval.tabulate(grid[: n + 1], request.signals, request.parameters, follows)
+        signals = self._signals.replace(request.forecasts) if request.forecasts else self._signals
+        data = self._interval.tabulate(grid[: n + 1], signals, request.parameters, follows)
         if not np.isfinite(data).all():
             raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
         data = self._interval.hold(data, grid[n:])
-        limits, gave_way = relax(self._rules, request.history, grid, final=grid[-1] == self._until)
+        automaton, gave_way = resolve_conflicts(
+            self._rules, request.history, grid, final=grid[-1] == self._until
+        )
         earlier = self.idle_inputs if request.inputs is None else request.inputs
         wish, inputs, guess = self._shift(request, grid, n)
-        kept = follow(limits, wish)[0]
+        kept = follow(automaton, wish)[0]
         return Window(
-            request, n, grid, data, limits, gave_way, earlier, kept, inputs, guess, time.monotonic()
+            request, n, grid, data, automaton, gave_way, earlier, kept, inputs, guess, time.monotonic()
         )
 
     def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Point | None]:

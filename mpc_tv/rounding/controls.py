@@ -17,8 +17,8 @@ from mpc_tv.rounding.result import Rounding
 from mpc_tv.rounding.sur import sur
 from mpc_tv.rounding.task import Answer, Task
 from mpc_tv.rules import Rule, RuleSet, parse_rules
-from mpc_tv.rules.closures import Once
 from mpc_tv.rules.parse import mode_index
+from mpc_tv.rules.unavailability import Once
 
 # What each method can honour. Anything else is refused, never ignored.
 METHODS = {
@@ -88,13 +88,13 @@ def round_controls(
     first = -1 if first_mode is None else mode_index(first_mode, names)
     rule_set = _starting_with(rule_set, first, grid)
     past = check.check_history(history, names, grid[0])
-    limits = rule_set.limits(past, grid, final=final, excerpt=True)
+    automaton = rule_set.automaton(past, grid, final=final, excerpt=True)
     ticks, tick = in_ticks(grid)
     task = Task(
         weights,
         Problem.of(weights, ticks.astype(float) * tick),
         rule_set,
-        limits if cap is None else limits.capped(cap),
+        automaton if cap is None else automaton.capped(cap),
         cap,
         first,
         selection,
@@ -149,5 +149,5 @@ def _result(task: Task, answer: Answer, method: str, max_deviation: float | None
     fewest = int(min(max(answer.switch_bound, task.switch_bound(max_deviation or theta)), switches))
     optimal = lower == theta if max_deviation is None else fewest == switches
     return Rounding(
-        answer.plan, theta, switches, lower, fewest, optimal, method, task.rules.modes, task.limits.t
+        answer.plan, theta, switches, lower, fewest, optimal, method, task.rules.modes, task.automaton.t
     )

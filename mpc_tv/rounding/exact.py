@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem, in_ticks
+from mpc_tv.rules.automaton import MODE, OVER, Automaton, no_worse, permits, settle, switch
 from mpc_tv.rules.jit import ZERO, inlined, kernel
-from mpc_tv.rules.limits import MODE, OVER, Limits, no_worse, permits, settle, switch
 from mpc_tv.rules.lookahead import can_go_on, work_space
 
 WORK_LIMIT = 20_000_000  # partial plans extended, in all passes together
@@ -46,10 +46,10 @@ class Pass(NamedTuple):
 class Search:
     """Passes over one problem, under one work limit."""
 
-    def __init__(self, problem: Problem, limits: Limits, work_limit: int = WORK_LIMIT) -> None:
-        self.problem, self.limits, self.work_left = problem, limits, work_limit
-        self.ticks, self.tick = in_ticks(limits.t)
-        n_modes, size = limits.n_modes, len(limits.state)
+    def __init__(self, problem: Problem, automaton: Automaton, work_limit: int = WORK_LIMIT) -> None:
+        self.problem, self.automaton, self.work_left = problem, automaton, work_limit
+        self.ticks, self.tick = in_ticks(automaton.t)
+        n_modes, size = automaton.n_modes, len(automaton.state)
         width = min(_LAYER_NUMBERS // (2 * (n_modes + size)), work_limit) + 2
         kept = min(work_limit, width * len(self.ticks), 2**28) + width + 1
         self.labels = Labels(
@@ -60,14 +60,14 @@ class Search:
             np.empty(1 << width.bit_length(), np.int64),
             np.empty(kept, np.int32),
             np.empty(kept, np.int32),
-            work_space(limits),
+            work_space(automaton),
         )
 
     def within(self, threshold: float) -> Pass:
         """A legal plan that stays within the threshold. Under a cap, one with the fewest switches."""
         plan = np.empty(len(self.ticks), np.int64)
         outcome, deviation, work = _sweep(
-            self.problem, self.limits, self.labels, self.ticks, self.tick, threshold, self.work_left, plan
+            self.problem, self.automaton, self.labels, self.ticks, self.tick, threshold, self.work_left, plan
         )
         self.work_left -= work
         return Pass(outcome, plan, deviation)
@@ -91,7 +91,7 @@ class Search:
 @kernel
 def _sweep(
     problem: Problem,
-    limits: Limits,
+    automaton: Automaton,
     labels: Labels,
     ticks: Ints,
     tick: float,
@@ -101,7 +101,7 @@ def _sweep(
 ) -> tuple[int, float, int]:
     """Returns the outcome, the deviation as in Pass, and the work done."""
     n_modes = problem.total.shape[1]
-    settle(limits, limits.state, labels.states[0, 0], limits.t[0])
+    settle(automaton, automaton.state, labels.states[0, 0], automaton.t[0])
     for i in range(n_modes):
         labels.given[0, 0, i] = 0
     labels.worst[0, 0], labels.parent[0] = 0.0, 0
@@ -131,12 +131,12 @@ def _sweep(
                     deviation = max(deviation, abs(problem.total[j + 1, i] - given * tick))
                 if deviation > threshold:
                     cut_off = min(cut_off, deviation)
-                elif permits(limits, state, j, old, new):
+                elif permits(automaton, state, j, old, new):
                     after = labels.states[there, made]
-                    settle(limits, state, after, limits.t[j + 1] if new == old else limits.t[j])
+                    settle(automaton, state, after, automaton.t[j + 1] if new == old else automaton.t[j])
                     if new != old:
-                        switch(limits, after, new)
-                        settle(limits, after, after, limits.t[j + 1])
+                        switch(automaton, after, new)
+                        settle(automaton, after, after, automaton.t[j + 1])
                     labels.worst[there, made] = deviation
                     labels.parent[index], labels.mode[index] = start + k, new
                     survives, compared = _enter(labels, there, made, start + count, mask)
@@ -145,7 +145,7 @@ def _sweep(
         start, count = start + count, made
         if count == 0:
             break
-    best = _best_end(limits, labels, len(ticks) % 2, start, count)
+    best = _best_end(automaton, labels, len(ticks) % 2, start, count)
     work //= _COMPARISONS_PER_PLAN
     if best < 0:
         return NONE, cut_off, work
@@ -196,13 +196,13 @@ def _enter(labels: Labels, side: int, new: int, start: int, mask: int) -> tuple[
 
 
 @inlined
-def _best_end(limits: Limits, labels: Labels, side: int, start: int, count: int) -> int:
+def _best_end(automaton: Automaton, labels: Labels, side: int, start: int, count: int) -> int:
     """Of the whole plans that end in no dead end, the one with the fewest switches; -1 if there is none."""
     best, fewest, least = -1, math.inf, math.inf
     for k in range(count):
         over, worst = labels.states[side, k, OVER], labels.worst[side, k]
         if labels.parent[start + k] >= 0 and (over < fewest or (over == fewest and worst < least)):
-            settle(limits, labels.states[side, k], labels.spare[0], limits.t[-1])
-            if can_go_on(limits, labels.spare):
+            settle(automaton, labels.states[side, k], labels.spare[0], automaton.t[-1])
+            if can_go_on(automaton, labels.spare):
                 best, fewest, least = k, over, worst
     return best

@@ -11,9 +11,9 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem
+from mpc_tv.rules.automaton import Automaton
+from mpc_tv.rules.backtracking import Trail, begin, extend, free_until, retreat
 from mpc_tv.rules.jit import ZERO, inlined, inner
-from mpc_tv.rules.limits import Limits
-from mpc_tv.rules.trail import Trail, begin, extend, free_until, retreat
 
 LARGEST_GAMMA, NEXT_FORCED = range(2)
 
@@ -33,7 +33,7 @@ class Scratch(NamedTuple):
 @inner
 def run(
     problem: Problem,
-    limits: Limits,
+    automaton: Automaton,
     trail: Trail,
     scratch: Scratch,
     threshold: float,
@@ -45,15 +45,17 @@ def run(
     modes, worst, lag = scratch.modes, scratch.worst, scratch.lag
     for i in range(len(lag)):
         lag[i] = 0.0
-    begin(limits, trail)
+    begin(automaton, trail)
     j = ZERO
     while j < len(modes):
         active = _choose(
-            problem, limits, trail, scratch, j, modes[j - 1] if j else first, threshold, selection
+            problem, automaton, trail, scratch, j, modes[j - 1] if j else first, threshold, selection
         )
         if active >= 0:
-            end = _end_of_stay(problem, limits.t, lag, j, active, threshold, free_until(limits, trail, j + 1))
-        elif retreat(limits, trail, j):
+            end = _end_of_stay(
+                problem, automaton.t, lag, j, active, threshold, free_until(automaton, trail, j + 1)
+            )
+        elif retreat(automaton, trail, j):
             end, active = j - 1, modes[j - 1]
         else:
             return math.inf
@@ -107,7 +109,7 @@ def may_stay(problem: Problem, lag: Floats, j: int, active: int, threshold: floa
 @inlined
 def _choose(
     problem: Problem,
-    limits: Limits,
+    automaton: Automaton,
     trail: Trail,
     scratch: Scratch,
     j: int,
@@ -131,7 +133,7 @@ def _choose(
         for i in range(1, len(urgency)):
             if urgency[i] > urgency[best]:
                 best = i
-        if extend(limits, trail, j, best):
+        if extend(automaton, trail, j, best):
             return best
         urgency[best] = -math.inf
     return -1

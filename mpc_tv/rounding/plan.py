@@ -8,22 +8,22 @@ from mpc_tv.rounding.exact import WORK_LIMIT, Search
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rounding.sequences import count_switches, deviation
 from mpc_tv.rounding.sur import sur
-from mpc_tv.rules import Limits, follow
+from mpc_tv.rules import Automaton, follow
 from mpc_tv.rules.conflicts import longest_start
 
 _WORK_PER_INTERVAL = 10_000  # a control step cannot wait as long as a person can
 
 
 def round_plan(
-    alpha: Floats, dt: Floats, limits: Limits, method: str = "amdr", max_switches: int | None = None
+    alpha: Floats, dt: Floats, automaton: Automaton, method: str = "amdr", max_switches: int | None = None
 ) -> Ints:
     """Legal whenever the limits admit a plan. `max_switches` is one more cap; the rules overrule it."""
     problem = Problem.of(alpha, dt)
-    capped = limits if max_switches is None else limits.capped(max(max_switches, 0))
+    capped = automaton if max_switches is None else automaton.capped(max(max_switches, 0))
     plan = _first_plan(problem, capped, method)
     if plan is None:
-        lazy, _ = follow(limits, np.full(len(dt), -1))
-        capped = limits.capped(count_switches(lazy, limits.previous))
+        lazy, _ = follow(automaton, np.full(len(dt), -1))
+        capped = automaton.capped(count_switches(lazy, automaton.previous))
         if (plan := _first_plan(problem, capped, method)) is None:
             return lazy
     if method == "exact":
@@ -32,8 +32,8 @@ def round_plan(
     return plan
 
 
-def _first_plan(problem: Problem, limits: Limits, method: str) -> Ints | None:
+def _first_plan(problem: Problem, automaton: Automaton, method: str) -> Ints | None:
     if method != "sur":
-        return amdr(problem, limits)
-    plan = longest_start(limits, sur(problem))
+        return amdr(problem, automaton)
+    plan = longest_start(automaton, sur(problem))
     return plan if len(plan) == len(problem.dt) else None

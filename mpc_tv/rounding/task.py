@@ -15,7 +15,7 @@ from mpc_tv.rounding.exact import FOUND, NONE, Search
 from mpc_tv.rounding.mdr import LARGEST_GAMMA
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rounding.sequences import count_switches, deviation, shift_earlier
-from mpc_tv.rules import Limits, RuleSet, allowance
+from mpc_tv.rules import Automaton, RuleSet, allowance
 from mpc_tv.rules.conflicts import longest_start, make_room
 
 
@@ -30,7 +30,7 @@ class Task:
     alpha: Floats
     problem: Problem
     rules: RuleSet
-    limits: Limits  # with the cap
+    automaton: Automaton  # with the cap
     cap: int | None
     first: int  # the prescribed first mode, or -1
     selection: str
@@ -40,19 +40,19 @@ class Task:
         return deviation(self.alpha, self.problem.dt, plan)
 
     def switches(self, plan: Ints) -> int:
-        return count_switches(plan, self.limits.previous)
+        return count_switches(plan, self.automaton.previous)
 
     def lower_bound(self, reached: float) -> float:
         budget = len(self.alpha) if self.cap is None else self.cap
-        if self.limits.events.any():
-            budget = int(allowance(self.limits)[-1])
-        return deviation_bound(self.problem, budget, reached, self.limits.previous, self.first)
+        if self.automaton.events.any():
+            budget = int(allowance(self.automaton)[-1])
+        return deviation_bound(self.problem, budget, reached, self.automaton.previous, self.first)
 
     def switch_bound(self, threshold: float) -> float:
-        return switch_bound(self.problem, threshold + self.problem.noise, self.limits.previous, self.first)
+        return switch_bound(self.problem, threshold + self.problem.noise, self.automaton.previous, self.first)
 
     def amdr(self) -> Answer:
-        plan = amdr(self.problem, self.limits, self.selection)
+        plan = amdr(self.problem, self.automaton, self.selection)
         if plan is None:
             raise self._impossible()
         return Answer(plan)
@@ -62,15 +62,15 @@ class Task:
         high = self.deviation(plan)
         low = self.lower_bound(high)
         if low < high:
-            plan, low = Search(self.problem, self.limits, self.work_limit).improve(plan, high, low)
+            plan, low = Search(self.problem, self.automaton, self.work_limit).improve(plan, high, low)
         return Answer(plan, low)
 
     def mdr(self, threshold: float) -> Answer:
         """Of the runs from each first mode: the fewest switches within the threshold, else the nearest."""
-        start = self.first if self.first >= 0 else self.limits.previous
+        start = self.first if self.first >= 0 else self.automaton.previous
         runs = [
-            mdr(self.problem, self.limits, threshold, first, rule)
-            for first in ([start] if start >= 0 else range(self.limits.n_modes))
+            mdr(self.problem, self.automaton, threshold, first, rule)
+            for first in ([start] if start >= 0 else range(self.automaton.n_modes))
             for rule in selections(self.problem, self.selection)
         ]
         plans = [plan for plan in runs if plan is not None] or [self.amdr().plan]
@@ -82,10 +82,10 @@ class Task:
         return Answer(min(plans, key=rank))
 
     def algorithm_4(self) -> Answer:
-        if self.limits.n_modes != 2 or not self.cap or self.limits.previous >= 0:
+        if self.automaton.n_modes != 2 or not self.cap or self.automaton.previous >= 0:
             raise ArgumentError("algorithm4 is for two modes, max_switches of 1 or more, and no history")
-        threshold, first = algorithm_4(self.problem, self.limits.t, self.cap)
-        plan = mdr(self.problem, self.limits, threshold, first, LARGEST_GAMMA)
+        threshold, first = algorithm_4(self.problem, self.automaton.t, self.cap)
+        plan = mdr(self.problem, self.automaton, threshold, first, LARGEST_GAMMA)
         assert plan is not None  # with no rules, staying is always legal
         return Answer(plan)
 
@@ -97,7 +97,7 @@ class Task:
         if within and (not exact or self.switches(plan) == bound):
             return Answer(plan)
         most = self.switches(plan) - 1 if within else len(plan) if self.cap is None else self.cap
-        result = Search(self.problem, self.limits.capped(most), self.work_limit).within(limit)
+        result = Search(self.problem, self.automaton.capped(most), self.work_limit).within(limit)
         if result.outcome == FOUND:
             return Answer(result.plan, switch_bound=self.switches(result.plan))
         if within:
@@ -113,11 +113,11 @@ class Task:
     def shifted(self, plan: Ints) -> Ints:
         """Section 8.4; a switch that a rule holds back comes as soon as it may."""
         intervals = int((self.deviation(plan) + self.problem.noise) / self.problem.dt.max())
-        moved = longest_start(self.limits, shift_earlier(plan, intervals))
+        moved = longest_start(self.automaton, shift_earlier(plan, intervals))
         return moved if len(moved) == len(plan) else plan
 
     def _impossible(self) -> ArgumentError:
-        free = self.limits.capped(math.inf)
+        free = self.automaton.capped(math.inf)
         relaxed, _ = make_room(free)
         if len(relaxed.waived):
             j, r = np.argwhere(relaxed.waived)[0]

@@ -1,12 +1,12 @@
 """Switching rules, the history of what was applied, and what the two leave for a plan."""
 
 from mpc_tv.rules.audit import Breach, audit
-from mpc_tv.rules.conflicts import follow, relax
+from mpc_tv.rules.automaton import Automaton
+from mpc_tv.rules.conflicts import follow, resolve_conflicts
 from mpc_tv.rules.history import History
-from mpc_tv.rules.limits import Limits
 from mpc_tv.rules.lookahead import keeps
 from mpc_tv.rules.parse import RuleError, parse_rules
-from mpc_tv.rules.reach import allowance, available
+from mpc_tv.rules.reachability import allowance, available
 from mpc_tv.rules.rule import Rule
 from mpc_tv.rules.ruleset import RuleSet
 from mpc_tv.rules.schema import RULE_SCHEMA
@@ -14,9 +14,9 @@ from mpc_tv.rules.usage import Usage, usage
 
 __all__ = [
     "RULE_SCHEMA",
+    "Automaton",
     "Breach",
     "History",
-    "Limits",
     "Rule",
     "RuleError",
     "RuleSet",
@@ -27,6 +27,6 @@ __all__ = [
     "follow",
     "keeps",
     "parse_rules",
-    "relax",
+    "resolve_conflicts",
     "usage",
 ]

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
 
 from mpc_tv.clock import Clock
-from mpc_tv.rules.closures import DAY, Daily, Once
 from mpc_tv.rules.rule import Rule
+from mpc_tv.rules.unavailability import DAY, Daily, Once
 from mpc_tv.rules.wording import whole_steps
 
 Found = Iterator[tuple[int, str]]

@@ -5,8 +5,19 @@ import math
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.rules.automaton import (
+    CLOCK,
+    MODE,
+    OVER,
+    TRIED,
+    Automaton,
+    deadline,
+    permits,
+    release,
+    settle,
+    switch,
+)
 from mpc_tv.rules.jit import allocating_kernel, inner
-from mpc_tv.rules.limits import CLOCK, MODE, OVER, TRIED, Limits, deadline, permits, release, settle, switch
 
 DEPTH = 64  # rows of work space, and so the most switches that the look-ahead tries in a row
 _MOVES = 400  # the most that it tries in all
@@ -14,60 +25,60 @@ _TO_REST, _LATE, _EARLY, _TACTICS = range(4)
 
 
 @allocating_kernel
-def keeps(limits: Limits, modes: Ints) -> bool:
+def keeps(automaton: Automaton, modes: Ints) -> bool:
     """Whether the plan keeps every rule and does not end in a dead end."""
-    return keeps_in(limits, modes, np.empty((DEPTH if limits.step else 1, len(limits.state))))
+    return keeps_in(automaton, modes, np.empty((DEPTH if automaton.step else 1, len(automaton.state))))
 
 
-def work_space(limits: Limits) -> Floats:
-    return np.empty((DEPTH, len(limits.state)))
+def work_space(automaton: Automaton) -> Floats:
+    return np.empty((DEPTH, len(automaton.state)))
 
 
 @inner
-def keeps_in(limits: Limits, modes: Ints, states: Floats) -> bool:
+def keeps_in(automaton: Automaton, modes: Ints, states: Floats) -> bool:
     """`keeps` for kernels that cannot allocate: `states` comes from `work_space`."""
     state = states[0]
-    settle(limits, limits.state, state, limits.t[0])
+    settle(automaton, automaton.state, state, automaton.t[0])
     old, due = int(state[MODE]), -math.inf
     for j in range(len(modes)):
         new = modes[j]
-        if new != old or limits.t[j + 1] > due:
-            settle(limits, state, state, limits.t[j])
-            if not permits(limits, state, j, old, new):
+        if new != old or automaton.t[j + 1] > due:
+            settle(automaton, state, state, automaton.t[j])
+            if not permits(automaton, state, j, old, new):
                 return False
-            switch(limits, state, new)
-            old, due = new, deadline(limits, state)
-    settle(limits, state, state, limits.t[-1])
-    return can_go_on(limits, states)
+            switch(automaton, state, new)
+            old, due = new, deadline(automaton, state)
+    settle(automaton, state, state, automaton.t[-1])
+    return can_go_on(automaton, states)
 
 
 @inner
-def trapped(limits: Limits, state: Floats) -> bool:
+def trapped(automaton: Automaton, state: Floats) -> bool:
     """Whether the state's mode must end before any switch is allowed: the commonest dead end, seen early."""
-    due = deadline(limits, state)
-    if len(limits.waived) or due == math.inf or (due >= limits.t[-1] and not limits.step):
+    due = deadline(automaton, state)
+    if len(automaton.waived) or due == math.inf or (due >= automaton.t[-1] and not automaton.step):
         return False
-    if state[OVER] >= 0 and due < limits.t[-1]:
+    if state[OVER] >= 0 and due < automaton.t[-1]:
         return True
-    for new in range(limits.events.shape[2]):
-        if new != state[MODE] and max(release(limits, state, new), state[CLOCK]) <= due:
+    for new in range(automaton.events.shape[2]):
+        if new != state[MODE] and max(release(automaton, state, new), state[CLOCK]) <= due:
             return False
     return True
 
 
 @inner
-def can_go_on(limits: Limits, states: Floats) -> bool:
+def can_go_on(automaton: Automaton, states: Floats) -> bool:
     """Whether the plant can go on from states[0], at the plan's end. The other rows are work space.
 
     It can if it reaches a mode in which it may rest for good. Failing that, it must last through
     the look-ahead. Only the first and the last moment for each switch are tried.
     """
-    if not limits.step:
+    if not automaton.step:
         return True
-    first_due = deadline(limits, states[0])
+    first_due = deadline(automaton, states[0])
     if first_due == math.inf:
         return True
-    n_modes = limits.events.shape[2]
+    n_modes = automaton.events.shape[2]
     level = moves = 0
     states[0, TRIED] = 0
     while level >= 0 and moves < _MOVES:
@@ -79,23 +90,23 @@ def can_go_on(limits: Limits, states: Floats) -> bool:
             continue
         if new == state[MODE]:
             continue
-        earliest = state[CLOCK] + (0.5 * limits.step if level else 0.0)
-        earliest = max(earliest, release(limits, state, new) + limits.margin)
-        first = np.ceil((earliest - limits.t[-1]) / limits.step)
-        last = np.floor((deadline(limits, state) - limits.t[-1]) / limits.step)
+        earliest = state[CLOCK] + (0.5 * automaton.step if level else 0.0)
+        earliest = max(earliest, release(automaton, state, new) + automaton.margin)
+        first = np.ceil((earliest - automaton.t[-1]) / automaton.step)
+        last = np.floor((deadline(automaton, state) - automaton.t[-1]) / automaton.step)
         if first > last or (tactic == _EARLY and first == last):
             continue
-        t = limits.t[-1] + (last if tactic == _LATE else first) * limits.step
-        settle(limits, state, after, t)
-        switch(limits, after, new)
-        due = deadline(limits, after)
+        t = automaton.t[-1] + (last if tactic == _LATE else first) * automaton.step
+        settle(automaton, state, after, t)
+        switch(automaton, after, new)
+        due = deadline(automaton, after)
         if due == math.inf:
             return True
-        if tactic == _TO_REST or due < t + limits.step:
+        if tactic == _TO_REST or due < t + automaton.step:
             continue
         moves += 1
         deepest = level + 2 == len(states)
-        if due > first_due + limits.step and (deepest or t >= limits.ahead):
+        if due > first_due + automaton.step and (deepest or t >= automaton.ahead):
             return True
         if not deepest:
             after[TRIED] = 0

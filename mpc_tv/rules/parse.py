@@ -9,11 +9,11 @@ from typing import Any
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
-from mpc_tv.rules.closures import parse_closure
 from mpc_tv.rules.contradictions import contradictions
 from mpc_tv.rules.rule import BUDGETS, Rule
 from mpc_tv.rules.ruleset import RuleSet
 from mpc_tv.rules.schema import FORMS, QUALIFIERS
+from mpc_tv.rules.unavailability import parse_closure
 from mpc_tv.rules.wording import as_written, meaning
 
 Problem = tuple[int, str | None, str]  # the rule's index, the key at fault, the cause

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mpc_tv.rules.closures import Closure
+from mpc_tv.rules.unavailability import Closure
 
 BUDGETS = ("max_switches", "max_starts")
 

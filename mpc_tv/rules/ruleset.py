@@ -10,8 +10,8 @@ import numpy as np
 
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.clock import Clock
-from mpc_tv.rules import limits as form
-from mpc_tv.rules.limits import Limits
+from mpc_tv.rules import automaton as form
+from mpc_tv.rules.automaton import Automaton
 from mpc_tv.rules.lookahead import DEPTH
 from mpc_tv.rules.rule import BUDGETS, Rule
 from mpc_tv.rules.tolerance import period_of, slack
@@ -57,9 +57,9 @@ class RuleSet:
         """How long a switch goes on mattering, totals over the run apart."""
         return max((rule.reach for rule in self), default=0.0)
 
-    def limits(
+    def automaton(
         self, history: "History", grid: Floats, *, final: bool = False, excerpt: bool = False
-    ) -> Limits:
+    ) -> Automaton:
         """What is left for a plan on this grid. Unless the run ends with it, the plan must leave a way on.
 
         `excerpt`: the plant ran before the first record, so a pause that begins there may follow a stop.
@@ -71,22 +71,22 @@ class RuleSet:
         table, closed, size = self._table(now, end, ahead, history.switches + len(t) + DEPTH)
         margin = self._margin(history, now)
         waived = np.empty((0, len(self)), np.bool_)
-        limits = Limits(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin)
+        automaton = Automaton(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin)
         if excerpt:
-            inside = limits.inside.copy()
+            inside = automaton.inside.copy()
             inside[:, -1] = False
-            self._recall(history, limits._replace(inside=inside))
+            self._recall(history, automaton._replace(inside=inside))
         else:
-            self._recall(history, limits)
-        return limits
+            self._recall(history, automaton)
+        return automaton
 
     def carried(self, history: "History", t: float) -> dict[str, float]:
         """At time t, the balance of each budget with carry-over: it depends on all periods before."""
         if not any(rule.carry_over for rule in self):
             return {}
-        limits = self.limits(history, np.array([t, t + self.reach]), final=True)
-        slots = zip(self, limits.rules["first"], strict=True)
-        return {self._account(rule): float(limits.state[slot]) for rule, slot in slots if rule.carry_over}
+        automaton = self.automaton(history, np.array([t, t + self.reach]), final=True)
+        slots = zip(self, automaton.rules["first"], strict=True)
+        return {self._account(rule): float(automaton.state[slot]) for rule, slot in slots if rule.carry_over}
 
     def _account(self, rule: Rule) -> str:
         names = sorted(self.modes[mode] for mode in rule.group or ())
@@ -141,7 +141,7 @@ class RuleSet:
     def _table(
         self, now: float, end: float, ahead: float, most_events: int
     ) -> tuple[np.ndarray, Floats, int]:
-        """The rows of Limits.rules, the closed spans, and the size of a state."""
+        """The rows of Automaton.rules, the closed spans, and the size of a state."""
         rows: list[tuple[int, int, int, float, float, float]] = []
         closed: list[tuple[float, float]] = []
         slot = form.HEAD
@@ -159,30 +159,32 @@ class RuleSet:
             slot += rows[-1][2]
         return np.array(rows, form.RULE), np.array(closed, np.float64).reshape(-1, 2), slot
 
-    def _recall(self, history: "History", limits: Limits) -> None:
+    def _recall(self, history: "History", automaton: Automaton) -> None:
         """Fill in the state at the plan's start."""
-        state, times = limits.state, np.array([*history.times, limits.t[0]])
-        for kind, first, size, *_ in limits.rules.tolist():
+        state, times = automaton.state, np.array([*history.times, automaton.t[0]])
+        for kind, first, size, *_ in automaton.rules.tolist():
             if kind in (form.WINDOW, form.MIN_STAY):
                 state[first : first + size] = -math.inf
         state[form.CLOCK] = times[0]
         state[form.MODE] = -1 if history.before is None else history.before
         state[form.OVER] = -math.inf
         if history.past.spent:
-            self._recall_pruned(history, limits)
-        form.replay(limits, state, times, np.array(history.modes, np.int64), np.array(history.doubts, float))
+            self._recall_pruned(history, automaton)
+        form.replay(
+            automaton, state, times, np.array(history.modes, np.int64), np.array(history.doubts, float)
+        )
 
-    def _recall_pruned(self, history: "History", limits: Limits) -> None:
+    def _recall_pruned(self, history: "History", automaton: Automaton) -> None:
         """Totals are exact. A rule that reaches further back than the records assumes the worst."""
-        past, cut, state = history.past, history.times[0], limits.state
-        for r, (rule, (kind, first, size, *_)) in enumerate(zip(self, limits.rules.tolist(), strict=True)):
+        past, cut, state = history.past, history.times[0], automaton.state
+        for r, (rule, (kind, first, size, *_)) in enumerate(zip(self, automaton.rules.tolist(), strict=True)):
             if rule.key in BUDGETS:
-                count = sum(n for (old, new), n in past.moves.items() if limits.events[r, old, new])
+                count = sum(n for (old, new), n in past.moves.items() if automaton.events[r, old, new])
                 if kind == form.WINDOW:
                     state[first + max(size - count, 0) : first + size] = cut + (rule.window or 0.0)
                 else:
                     state[first] = past.carried.get(self._account(rule), count) if rule.carry_over else count
             elif kind == form.MAX_TOTAL:
-                state[first] = sum(time for mode, time in past.spent.items() if limits.inside[r, mode])
+                state[first] = sum(time for mode, time in past.spent.items() if automaton.inside[r, mode])
                 if rule.period < math.inf:
                     state[first] = min(state[first], cut - period_of(cut, rule.period) * rule.period)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from mpc_tv.clock import Clock
-from mpc_tv.rules.closures import DAY, Closure, Daily
 from mpc_tv.rules.rule import BUDGETS, Rule
+from mpc_tv.rules.unavailability import DAY, Closure, Daily
 
 
 def as_written(spec: Mapping[object, object]) -> str:

@@ -180,9 +180,7 @@ def _relaxed(scenario: Scenario, planner: Planner, plant: SimulatedPlant) -> Ite
 
 def _request(scenario: Scenario, plant: SimulatedPlant) -> Request:
     model = scenario.plant
-    return Request(
-        plant.t, plant.state, History(model.initial_mode), model.parameter_values, scenario.signals
-    )
+    return Request(plant.t, plant.state, History(model.initial_mode), model.parameter_values)
 
 
 def _interval_at(plan: Plan, t: float) -> int:

@@ -40,7 +40,6 @@ def request(scenario, **changes):
         "state": plant.initial_state,
         "history": History(),
         "parameters": plant.parameter_values,
-        "signals": scenario.signals,
     }
     return Request(**given | changes)
 

@@ -23,9 +23,9 @@ def test_always_legal_and_exact_is_optimal(setting, seed=0):
         theta = deviations(alpha, np.diff(t), plans)
         given = {"rules": specs, "history": setting.pairs, "max_switches": cap}
 
-        limits = rules.limits(setting.history(), t, final=True)
+        automaton = rules.automaton(setting.history(), t, final=True)
         for method in ("amdr", "sur", "exact"):
-            index = round_plan(alpha, np.diff(t), limits, method, cap) @ place
+            index = round_plan(alpha, np.diff(t), automaton, method, cap) @ place
             assert legal[index] if legal.any() else lawful[index] == lawful.any(), (specs, method)
         if not legal.any():
             with pytest.raises(ArgumentError, match="no plan"):
@@ -68,8 +68,8 @@ def test_two_mode_amdr_is_optimal_also_under_a_growing_allowance(seeds=range(150
 def test_the_exact_rounder_looks_past_the_end_as_the_descent_does():
     specs = [{"max_switches": 3, "per": 12}, {"max_on": 4, "of": 1}, {"min_on": 2, "of": 1}]
     rng, t, plans = np.random.default_rng(1), np.arange(9.0), all_plans(2, 8)
-    limits = parse_rules(specs, ["0", "1"]).limits(History(0), t)
-    legal = plans[[keeps(limits, plan) for plan in plans]]
+    automaton = parse_rules(specs, ["0", "1"]).automaton(History(0), t)
+    legal = plans[[keeps(automaton, plan) for plan in plans]]
     for _ in range(20):
         alpha = rng.dirichlet([0.2, 0.3], 8)
         result = round_controls(alpha, t, method="exact", rules=specs, history=0, final=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpc_tv.rounding import round_plan
-from mpc_tv.rules import History, RuleError, audit, follow, keeps, parse_rules, relax
+from mpc_tv.rules import History, RuleError, audit, follow, keeps, parse_rules, resolve_conflicts
 
 NAMES = ["off", "heat", "water"]
 LOWER = ["max_switches", "max_starts", "min_on", "min_off", "forbid"]
@@ -49,14 +49,16 @@ def run(rng, rules, t, horizon, initial):
     history, applied = History(initial), []
     for now, then in pairwise(t):
         grid = now + 0.1 * np.arange(horizon + 1)
-        limits, gave_way = relax(rules, history, grid)
-        assert not gave_way and not len(limits.waived), (now, rules)
+        automaton, gave_way = resolve_conflicts(rules, history, grid)
+        assert not gave_way and not len(automaton.waived), (now, rules)
         alpha = rng.dirichlet([0.2] * len(rules.modes), horizon)
         if rng.random() < 0.3:  # as after a failed solve
-            plan, _ = follow(limits, alpha.argmax(axis=1))
+            plan, _ = follow(automaton, alpha.argmax(axis=1))
         else:
-            plan = round_plan(alpha, np.diff(grid), limits, str(rng.choice(["amdr", "amdr", "sur", "exact"])))
-        assert keeps(limits, plan), (now, rules)
+            plan = round_plan(
+                alpha, np.diff(grid), automaton, str(rng.choice(["amdr", "amdr", "sur", "exact"]))
+            )
+        assert keeps(automaton, plan), (now, rules)
         applied.append(plan[0])
         history.record(now, plan[0])
         history.prune(rules, then)
@@ -96,7 +98,7 @@ def test_a_greedy_plant_gets_its_whole_budget(window):
     rules = pickle.loads(pickle.dumps(parse_rules([{"max_switches": 3, **window}], NAMES[:2], step=0.1)))
     history = History(0)
     for k in range(700):
-        plan, _ = follow(rules.limits(history, 0.1 * np.arange(k, k + 2)), np.array([1 - history.mode]))
+        plan, _ = follow(rules.automaton(history, 0.1 * np.arange(k, k + 2)), np.array([1 - history.mode]))
         history.record(0.1 * k, plan[0])
         history.prune(rules, 0.1 * k)
     assert history.switches == 300 and len(history.times) < 100

@@ -64,7 +64,7 @@ def test_pruning_keeps_memory_flat_and_loses_nothing():
     pruned = History.from_dict(json.loads(json.dumps(pruned.to_dict(NAMES))), NAMES)
     assert len(pruned.times) < 100 and pruned.switches == whole.switches > 600
     grid = np.arange(1000.0, 1010)
-    assert rules.limits(pruned, grid).state.tolist() == rules.limits(whole, grid).state.tolist()
+    assert rules.automaton(pruned, grid).state.tolist() == rules.automaton(whole, grid).state.tolist()
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_pruning_keeps_memory_flat_and_loses_nothing():
 def test_a_retuned_rule_gets_no_more_than_the_whole_history_would_give(spec, exact):
     whole, pruned = busy_and_pruned(parse_rules([{"max_switches": 1, "per": 2}], NAMES))
     rules, grid = parse_rules([spec], NAMES), np.arange(1000.0, 1090)
-    truth, given = (rules.limits(history, grid) for history in (whole, pruned))
+    truth, given = (rules.automaton(history, grid) for history in (whole, pruned))
     assert (allowance(given) <= allowance(truth)).all() and (given.state >= truth.state).all()
     assert (given.state == truth.state).all() == exact
 
@@ -89,10 +89,10 @@ def test_doubt_counts_against_upper_limits_only():
     history = history_of((100, 1))
     history.shift(-100, 3)
     grid = np.arange(1.0, 5)
-    held = available(parse_rules([{"min_on": 3, "of": "heat"}], NAMES).limits(history, grid))
+    held = available(parse_rules([{"min_on": 3, "of": "heat"}], NAMES).automaton(history, grid))
     assert held[:, 0].tolist() == [False, False, True]
     for spec in ({"max_on": 4}, {"max_total_on": 4, "every": 24}):
-        assert not available(parse_rules([{**spec, "of": "heat"}], NAMES).limits(history, grid))[0, 1]
+        assert not available(parse_rules([{**spec, "of": "heat"}], NAMES).automaton(history, grid))[0, 1]
 
 
 def test_modes_are_stored_by_name():

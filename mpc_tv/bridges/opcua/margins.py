@@ -6,8 +6,8 @@ from typing import Any
 from mpc_tv.bridges.opcua.addresses import connection_of
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ScenarioError
-from mpc_tv.rules.closures import DAY, Closure, Daily
 from mpc_tv.rules.rule import Rule
+from mpc_tv.rules.unavailability import DAY, Closure, Daily
 from mpc_tv.scenario import Scenario, load
 
 DEADLINES = ("max_on", "max_total_on", "unavailable")  # the rules that a late switch can break

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.rules.automaton import MODE, Automaton, deadline, no_worse, permits, settle, switch
 from mpc_tv.rules.jit import inlined, inner
-from mpc_tv.rules.limits import MODE, Limits, deadline, no_worse, permits, settle, switch
 from mpc_tv.rules.lookahead import can_go_on, trapped, work_space
 
 _DEAD_END_FLOATS = 2_000_000  # memory for dead ends, which is also the search's work limit
@@ -30,9 +30,9 @@ class Trail(NamedTuple):
     spare: Floats
 
 
-def new_trail(limits: Limits) -> Trail:
-    points, size = len(limits.t), len(limits.state)
-    capacity = max(_DEAD_END_FLOATS // size, 2 * points) if limits.can_force else 2
+def new_trail(automaton: Automaton) -> Trail:
+    points, size = len(automaton.t), len(automaton.state)
+    capacity = max(_DEAD_END_FLOATS // size, 2 * points) if automaton.can_force else 2
     return Trail(
         np.zeros(points, np.int64),
         np.empty((points + 1, size)),
@@ -41,49 +41,49 @@ def new_trail(limits: Limits) -> Trail:
         np.zeros(points, np.int64),
         np.empty(capacity, np.int64),
         np.zeros(2, np.int64),
-        work_space(limits),
+        work_space(automaton),
     )
 
 
 @inner
-def begin(limits: Limits, trail: Trail) -> None:
+def begin(automaton: Automaton, trail: Trail) -> None:
     """Start a plan. Dead ends found on the way to earlier plans stay known."""
-    settle(limits, limits.state, trail.states[0], limits.t[0])
-    trail.due[0] = -math.inf if limits.state[MODE] < 0 else deadline(limits, trail.states[0])
+    settle(automaton, automaton.state, trail.states[0], automaton.t[0])
+    trail.due[0] = -math.inf if automaton.state[MODE] < 0 else deadline(automaton, trail.states[0])
 
 
 @inlined
-def free_until(limits: Limits, trail: Trail, j: int) -> float:
+def free_until(automaton: Automaton, trail: Trail, j: int) -> float:
     """Until when the mode before interval j can go on without a call of `extend`."""
-    return -math.inf if trail.work[_STORED] else min(trail.due[trail.row[j]], limits.t[-2])
+    return -math.inf if trail.work[_STORED] else min(trail.due[trail.row[j]], automaton.t[-2])
 
 
 @inner
-def extend(limits: Limits, trail: Trail, j: int, new: int) -> bool:
+def extend(automaton: Automaton, trail: Trail, j: int, new: int) -> bool:
     """Put `new` into interval j, unless that breaks a rule or leads into a known dead end."""
     row = trail.row[j]
     old = int(trail.states[row, MODE])
-    if new != old or limits.t[j + 1] > trail.due[row]:
+    if new != old or automaton.t[j + 1] > trail.due[row]:
         state = trail.states[row + 1]
-        settle(limits, trail.states[row], state, limits.t[j])
-        if not permits(limits, state, j, old, new):
+        settle(automaton, trail.states[row], state, automaton.t[j])
+        if not permits(automaton, state, j, old, new):
             return False
         if new != old:
             row += 1
-            switch(limits, state, new)
-            trail.due[row] = deadline(limits, state)
-            if trail.due[row] < math.inf and trapped(limits, state):
+            switch(automaton, state, new)
+            trail.due[row] = deadline(automaton, state)
+            if trail.due[row] < math.inf and trapped(automaton, state):
                 return False
     trail.row[j + 1] = row
-    entry, last = trail.newest[j + 1], j + 2 == len(limits.t)
+    entry, last = trail.newest[j + 1], j + 2 == len(automaton.t)
     if entry or last:
-        settle(limits, trail.states[row], trail.spare[0], limits.t[j + 1])
+        settle(automaton, trail.states[row], trail.spare[0], automaton.t[j + 1])
     while entry:
         trail.work[_COMPARED] += 1
         if no_worse(trail.dead[entry], trail.spare[0]):
             return False
         entry = trail.older[entry]
-    return not last or can_go_on(limits, trail.spare)
+    return not last or can_go_on(automaton, trail.spare)
 
 
 @inlined
@@ -95,13 +95,13 @@ def exhausted(trail: Trail) -> bool:
 
 
 @inner
-def retreat(limits: Limits, trail: Trail, j: int) -> bool:
+def retreat(automaton: Automaton, trail: Trail, j: int) -> bool:
     """Note that no mode fits into interval j. False if there is no way back, or no work left."""
     if j == 0 or exhausted(trail):
         return False
     trail.work[_STORED] += 1
     entry = trail.work[_STORED]
-    settle(limits, trail.states[trail.row[j]], trail.dead[entry], limits.t[j])
+    settle(automaton, trail.states[trail.row[j]], trail.dead[entry], automaton.t[j])
     older = trail.newest[j]
     while older and no_worse(trail.dead[entry], trail.dead[older]):  # the new entry covers it
         older = trail.older[older]

@@ -3,64 +3,66 @@
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.rules.automaton import MAX_STAY, MODE, OVER, Automaton, permits, release, settle, switch
 from mpc_tv.rules.jit import kernel
-from mpc_tv.rules.limits import MAX_STAY, MODE, OVER, Limits, permits, release, settle, switch
 from mpc_tv.rules.lookahead import trapped
 
 
-def available(limits: Limits) -> Bools:
+def available(automaton: Automaton) -> Bools:
     """(N, modes): False where no legal plan has the mode."""
-    mask = np.zeros((len(limits.t) - 1, limits.n_modes), np.bool_)
-    _available(limits, np.empty((3, len(limits.state))), mask)
+    mask = np.zeros((len(automaton.t) - 1, automaton.n_modes), np.bool_)
+    _available(automaton, np.empty((3, len(automaton.state))), mask)
     return mask
 
 
-def allowance(limits: Limits) -> Ints:
+def allowance(automaton: Automaton) -> Ints:
     """(N,): the most switches that a legal plan can have made up to and including each interval."""
-    n, m = len(limits.t) - 1, limits.n_modes
+    n, m = len(automaton.t) - 1, automaton.n_modes
     most = np.zeros(n, np.int64)
     if m == 1:
         return most
     # Switching back and forth as early as allowed makes the most. With more than two modes, that
     # says something only about the rules that count every switch.
     binding = (
-        limits.events[:, :m].sum(axis=(1, 2)) == m * (m - 1) if m > 2 else np.ones(len(limits.rules), bool)
+        automaton.events[:, :m].sum(axis=(1, 2)) == m * (m - 1)
+        if m > 2
+        else np.ones(len(automaton.rules), bool)
     )
-    binding &= ~limits.waived.any(axis=0)
-    limits = limits._replace(events=limits.events & binding[:, None, None])
-    for first in (0, 1) if limits.previous < 0 else (limits.previous,):
-        _alternate(limits, limits.state.copy(), first, most)
+    binding &= ~automaton.waived.any(axis=0)
+    automaton = automaton._replace(events=automaton.events & binding[:, None, None])
+    for first in (0, 1) if automaton.previous < 0 else (automaton.previous,):
+        _alternate(automaton, automaton.state.copy(), first, most)
     return most
 
 
 @kernel
-def _available(limits: Limits, states: Floats, mask: Bools) -> None:
+def _available(automaton: Automaton, states: Floats, mask: Bools) -> None:
     """Follows two states: that of the plan which never switches, and one better than any other plan's."""
     held, best, trial = states[0], states[1], states[2]
-    settle(limits, limits.state, held, limits.t[0])
-    settle(limits, limits.state, best, limits.t[0])
+    settle(automaton, automaton.state, held, automaton.t[0])
+    settle(automaton, automaton.state, best, automaton.t[0])
     previous = int(held[MODE])
     best[MODE] = -1  # so that it spends no time in any mode
-    for r in range(len(limits.rules)):
-        if limits.rules[r].kind == MAX_STAY:
-            best[limits.rules[r].first] = 0.0
+    for r in range(len(automaton.rules)):
+        if automaton.rules[r].kind == MAX_STAY:
+            best[automaton.rules[r].first] = 0.0
     holding, returned = True, False  # can a plan be in the previous mode without, and after, a switch?
     for j in range(len(mask)):
-        settle(limits, held, held, limits.t[j])
-        settle(limits, best, best, limits.t[j])
+        settle(automaton, held, held, automaton.t[j])
+        settle(automaton, best, best, automaton.t[j])
         was_holding, had_returned = holding, returned
         holding = returned = False
         for new in range(mask.shape[1]):
             for source in range(-1, mask.shape[1] if j else 0):
                 old, state = (previous, held) if source < 0 else (source, best)
                 there = was_holding if source < 0 else had_returned if old == previous else mask[j - 1, old]
-                if not there or not permits(limits, state, j, old, new):
+                if not there or not permits(automaton, state, j, old, new):
                     continue
                 if new != old:
-                    settle(limits, state, trial, limits.t[j])
+                    settle(automaton, state, trial, automaton.t[j])
                     trial[MODE] = old
-                    switch(limits, trial, new)
-                    if trapped(limits, trial):
+                    switch(automaton, trial, new)
+                    if trapped(automaton, trial):
                         continue
                 mask[j, new] = True
                 if new == previous and source < 0:
@@ -71,14 +73,14 @@ def _available(limits: Limits, states: Floats, mask: Bools) -> None:
 
 
 @kernel
-def _alternate(limits: Limits, state: Floats, first: int, most: Ints) -> None:
+def _alternate(automaton: Automaton, state: Floats, first: int, most: Ints) -> None:
     start = 1 if state[MODE] < 0 else 0
-    switch(limits, state, first)
+    switch(automaton, state, first)
     count = 0
     for j in range(start, len(most)):
-        settle(limits, state, state, limits.t[j])
+        settle(automaton, state, state, automaton.t[j])
         new = 0 if state[MODE] else 1
-        if state[OVER] < 0 and release(limits, state, new) <= limits.t[j]:
-            switch(limits, state, new)
+        if state[OVER] < 0 and release(automaton, state, new) <= automaton.t[j]:
+            switch(automaton, state, new)
             count += 1
         most[j] = max(most[j], count)

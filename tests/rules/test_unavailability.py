@@ -12,7 +12,7 @@ BERLIN = ZoneInfo("Europe/Berlin")
 
 def open_hours(span, clock, grid):
     rules = parse_rules([{"unavailable": span, "of": "on"}], ["off", "on"], clock)
-    mask = available(rules.limits(History(0), grid))[:, 1]
+    mask = available(rules.automaton(History(0), grid))[:, 1]
     assert audit(rules, grid, mask.astype(int)) == []
     assert audit(rules, grid, np.ones(len(mask), int)) != []
     return mask

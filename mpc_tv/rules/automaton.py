@@ -22,7 +22,7 @@ QUOTA = 1  # events in this period, less those carried over; a forbidden move ha
 MIN_STAY = 2  # when the stay may end
 MAX_STAY = 3  # how long the stay has lasted
 MAX_TOTAL = 4  # time inside in this period
-CLOSED = 5  # nothing: `first` and `size` point into Limits.closed
+CLOSED = 5  # nothing: `first` and `size` point into Automaton.closed
 
 # The head of a state. OVER is the plan's switches less its cap; TRIED is the look-ahead's counter.
 CLOCK, MODE, OVER, TRIED, HEAD = range(5)
@@ -32,7 +32,7 @@ RULE = np.dtype(
 )
 
 
-class Limits(NamedTuple):
+class Automaton(NamedTuple):
     """What the rules and the history leave for a plan. Mode -1, the last index, is "no mode yet"."""
 
     t: Floats  # (N + 1,)
@@ -60,7 +60,7 @@ class Limits(NamedTuple):
         """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
         return max(self.rules["kind"].tolist(), default=WINDOW) >= MAX_STAY
 
-    def capped(self, max_switches: float) -> "Limits":
+    def capped(self, max_switches: float) -> "Automaton":
         """The same, for plans with at most so many switches."""
         state = self.state.copy()
         state[OVER] = -max_switches
@@ -68,9 +68,9 @@ class Limits(NamedTuple):
 
 
 @inner
-def opens(limits: Limits, r: int, state: Floats) -> float:
+def opens(automaton: Automaton, r: int, state: Floats) -> float:
     """The earliest time at which rule r allows its next event."""
-    rule = limits.rules[r]
+    rule = automaton.rules[r]
     if rule.kind == QUOTA:
         if state[rule.first] < rule.limit:
             return -math.inf
@@ -82,12 +82,12 @@ def opens(limits: Limits, r: int, state: Floats) -> float:
 
 
 @inner
-def closes(limits: Limits, r: int, state: Floats) -> float:
+def closes(automaton: Automaton, r: int, state: Floats) -> float:
     """The latest time until which rule r allows the plant to be inside, from the state's time on."""
-    rule, now = limits.rules[r], state[CLOCK]
+    rule, now = automaton.rules[r], state[CLOCK]
     if rule.kind == CLOSED:
         for k in range(rule.first, rule.first + rule.size):
-            start, end = limits.closed[k, 0], limits.closed[k, 1]
+            start, end = automaton.closed[k, 0], automaton.closed[k, 1]
             if now < end - slack(rule.span, end):
                 return start + slack(rule.span, start)
         return math.inf
@@ -104,18 +104,18 @@ def closes(limits: Limits, r: int, state: Floats) -> float:
 
 
 @inner
-def settle(limits: Limits, source: Floats, state: Floats, t: float) -> None:
+def settle(automaton: Automaton, source: Floats, state: Floats, t: float) -> None:
     """Make `state` what `source` becomes if no switch happens until t. The two may be one array."""
     then, mode = source[CLOCK], int(source[MODE])
     for k in range(len(state)):
         state[k] = source[k]
     state[CLOCK] = t
-    for r in range(len(limits.rules)):
-        rule = limits.rules[r]
+    for r in range(len(automaton.rules)):
+        rule = automaton.rules[r]
         k = rule.first
         if rule.kind in (WINDOW, MIN_STAY):
             for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
-                state[i] = max(state[i], t - 2 * limits.margin)
+                state[i] = max(state[i], t - 2 * automaton.margin)
         elif rule.kind != CLOSED:
             period = period_of(t, rule.span)
             passed = period - period_of(then, rule.span)
@@ -124,13 +124,13 @@ def settle(limits: Limits, source: Floats, state: Floats, t: float) -> None:
                     unused = max(rule.limit - state[k], 0.0) + (passed - 1) * rule.limit
                     state[k] = -min(unused, rule.carry)
             elif passed > 0:
-                state[k] = max(t - period * rule.span, 0.0) if limits.inside[r, mode] else 0.0
-            elif limits.inside[r, mode]:
+                state[k] = max(t - period * rule.span, 0.0) if automaton.inside[r, mode] else 0.0
+            elif automaton.inside[r, mode]:
                 state[k] += max(t - then, 0.0)
 
 
 @inner
-def switch(limits: Limits, state: Floats, new: int) -> None:
+def switch(automaton: Automaton, state: Floats, new: int) -> None:
     """Enter a mode at the state's time, whether or not the rules allow it."""
     now, old = state[CLOCK], int(state[MODE])
     if new == old:
@@ -138,59 +138,63 @@ def switch(limits: Limits, state: Floats, new: int) -> None:
     state[MODE] = new
     if old >= 0:
         state[OVER] += 1
-    never = math.inf if limits.step else limits.t[-1]  # times that no plan reaches are alike too
-    for r in range(len(limits.rules)):
-        rule = limits.rules[r]
+    never = math.inf if automaton.step else automaton.t[-1]  # times that no plan reaches are alike too
+    for r in range(len(automaton.rules)):
+        rule = automaton.rules[r]
         k = rule.first
-        if rule.kind == WINDOW and limits.events[r, old, new]:
+        if rule.kind == WINDOW and automaton.events[r, old, new]:
             for i in range(k, k + rule.size - 1):
                 state[i] = state[i + 1]
             state[k + rule.size - 1] = min(now + rule.span - slack(rule.span, now), never)
-        elif rule.kind == QUOTA and limits.events[r, old, new]:
+        elif rule.kind == QUOTA and automaton.events[r, old, new]:
             state[k] += 1
-        elif rule.kind == MIN_STAY and limits.inside[r, new] and not limits.inside[r, old]:
+        elif rule.kind == MIN_STAY and automaton.inside[r, new] and not automaton.inside[r, old]:
             state[k] = min(now + rule.limit - slack(rule.limit, now), never)
-        elif rule.kind == MAX_STAY and not limits.inside[r, new]:
+        elif rule.kind == MAX_STAY and not automaton.inside[r, new]:
             state[k] = 0.0
 
 
 @inner
-def breaks(limits: Limits, r: int, state: Floats, j: int, old: int, new: int) -> bool:
+def breaks(automaton: Automaton, r: int, state: Floats, j: int, old: int, new: int) -> bool:
     """Whether `new` in interval j, after `old`, breaks rule r. The state is that at t[j]."""
-    if limits.events[r, old, new] and opens(limits, r, state) > limits.t[j] - (limits.margin if j else 0.0):
+    if automaton.events[r, old, new] and opens(automaton, r, state) > automaton.t[j] - (
+        automaton.margin if j else 0.0
+    ):
         return True
-    return limits.inside[r, new] and closes(limits, r, state) - limits.margin < limits.t[j + 1]
+    return automaton.inside[r, new] and closes(automaton, r, state) - automaton.margin < automaton.t[j + 1]
 
 
 @inner
-def permits(limits: Limits, state: Floats, j: int, old: int, new: int) -> bool:
+def permits(automaton: Automaton, state: Floats, j: int, old: int, new: int) -> bool:
     """Whether `new` in interval j, after `old`, keeps the cap and every rule that is not waived."""
     if old >= 0 and old != new and state[OVER] >= 0:
         return False
-    for r in range(len(limits.rules)):
-        if breaks(limits, r, state, j, old, new) and not (len(limits.waived) and limits.waived[j, r]):
+    for r in range(len(automaton.rules)):
+        if breaks(automaton, r, state, j, old, new) and not (
+            len(automaton.waived) and automaton.waived[j, r]
+        ):
             return False
     return True
 
 
 @inner
-def release(limits: Limits, state: Floats, new: int) -> float:
+def release(automaton: Automaton, state: Floats, new: int) -> float:
     """The earliest time at which all rules allow a switch from the state's mode to `new`."""
     earliest = -math.inf
-    for r in range(len(limits.rules)):
-        if limits.events[r, int(state[MODE]), new]:
-            earliest = max(earliest, opens(limits, r, state))
+    for r in range(len(automaton.rules)):
+        if automaton.events[r, int(state[MODE]), new]:
+            earliest = max(earliest, opens(automaton, r, state))
     return earliest
 
 
 @inner
-def deadline(limits: Limits, state: Floats) -> float:
+def deadline(automaton: Automaton, state: Floats) -> float:
     """The latest time until which all rules allow the state's mode to go on."""
     latest = math.inf
-    for r in range(len(limits.rules)):
-        if limits.inside[r, int(state[MODE])]:
-            latest = min(latest, closes(limits, r, state))
-    return latest - limits.margin
+    for r in range(len(automaton.rules)):
+        if automaton.inside[r, int(state[MODE])]:
+            latest = min(latest, closes(automaton, r, state))
+    return latest - automaton.margin
 
 
 @inner
@@ -203,13 +207,13 @@ def no_worse(state: Floats, other: Floats) -> bool:
 
 
 @kernel
-def replay(limits: Limits, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
+def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
     """Run modes[k] from times[k] to times[k + 1]. Upper limits count doubts[k] as spent in it too."""
-    settle(limits, state, state, times[0])
+    settle(automaton, state, state, times[0])
     for k in range(len(modes)):
-        switch(limits, state, modes[k])
-        settle(limits, state, state, times[k + 1])
-        for r in range(len(limits.rules)):
-            rule = limits.rules[r]
-            if MAX_STAY <= rule.kind <= MAX_TOTAL and limits.inside[r, modes[k]]:
+        switch(automaton, state, modes[k])
+        settle(automaton, state, state, times[k + 1])
+        for r in range(len(automaton.rules)):
+            rule = automaton.rules[r]
+            if MAX_STAY <= rule.kind <= MAX_TOTAL and automaton.inside[r, modes[k]]:
                 state[rule.first] += doubts[k]

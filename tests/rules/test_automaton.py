@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpc_tv.rules import History, allowance, available, follow, keeps, parse_rules, relax
+from mpc_tv.rules import History, allowance, available, follow, keeps, parse_rules, resolve_conflicts
 from tests.rules.cases import SETTINGS, all_plans, combinations_of_rules
 
 MODES = ["off", "on"]
@@ -14,33 +14,33 @@ def test_limits_agree_with_the_audit(setting):
     rng = np.random.default_rng(0)
     plans = all_plans(setting.n_modes, len(setting.steps))
     for specs, rules, legal in combinations_of_rules(setting):
-        limits = rules.limits(setting.history(), setting.t, final=True)
-        assert [keeps(limits, plan) for plan in plans] == legal.tolist(), specs
+        automaton = rules.automaton(setting.history(), setting.t, final=True)
+        assert [keeps(automaton, plan) for plan in plans] == legal.tolist(), specs
 
         wish = plans[rng.integers(len(plans))]
-        plan, gave_way = follow(limits, wish)
-        relaxed, _ = relax(rules, setting.history(), setting.t, final=True)
+        plan, gave_way = follow(automaton, wish)
+        relaxed, _ = resolve_conflicts(rules, setting.history(), setting.t, final=True)
         assert keeps(relaxed, follow(relaxed, wish)[0]), specs
         if not legal.any():
             continue
         agreement = (plans[legal] == wish).cumprod(axis=1).sum(axis=1)
-        assert keeps(limits, plan) and not gave_way, specs
+        assert keeps(automaton, plan) and not gave_way, specs
         assert (plan == wish).cumprod().sum() == agreement.max(), specs
-        assert available(limits)[np.arange(len(wish)), plans[legal]].all(), specs
-        assert (setting.switches(plans[legal]) <= allowance(limits)).all(), specs
+        assert available(automaton)[np.arange(len(wish)), plans[legal]].all(), specs
+        assert (setting.switches(plans[legal]) <= allowance(automaton)).all(), specs
 
 
 def limits_after(specs, records, t, modes=MODES, initial=0, **options):
     history = History(initial)
     for record in records:
         history.record(*record)
-    return parse_rules(specs, modes).limits(history, np.array(t, float), **options)
+    return parse_rules(specs, modes).automaton(history, np.array(t, float), **options)
 
 
 def test_a_plan_knows_when_budget_comes_back():
-    limits = limits_after([{"max_switches": 2, "per": 6}], [(1, 1), (3, 0)], range(5, 12))
-    assert allowance(limits).tolist() == [0, 0, 1, 1, 2, 2]
-    assert available(limits)[:, 1].tolist() == [False, False, True, True, True, True]
+    automaton = limits_after([{"max_switches": 2, "per": 6}], [(1, 1), (3, 0)], range(5, 12))
+    assert allowance(automaton).tolist() == [0, 0, 1, 1, 2, 2]
+    assert available(automaton)[:, 1].tolist() == [False, False, True, True, True, True]
 
 
 def test_a_plan_s_own_switches_leave_a_short_window():
@@ -55,8 +55,8 @@ def test_a_plan_s_own_switches_leave_a_short_window():
 
 
 def test_unused_switches_carry_over_up_to_their_limit():
-    limits = limits_after([{"max_switches": 2, "every": 10, "carry_over": 3}], [(0, 0)], range(30, 38))
-    assert allowance(limits)[-1] == 5
+    automaton = limits_after([{"max_switches": 2, "every": 10, "carry_over": 3}], [(0, 0)], range(30, 38))
+    assert allowance(automaton)[-1] == 5
 
 
 @pytest.mark.parametrize(
@@ -81,21 +81,21 @@ def test_what_the_rules_already_fix_is_unavailable(spec, records, on, off):
 def test_three_steps_of_a_tenth_are_three_tenths_at_any_time(origin):
     specs = [{"min_on": 0.3, "of": 1}, {"max_on": 0.3, "of": 1}, {"max_starts": 1, "per": 0.6, "of": 1}]
     for k in range(40):
-        limits = limits_after(specs, [], origin + 0.1 * np.arange(k, k + 9), final=True)
-        assert keeps(limits, np.array([1, 1, 1, 0, 0, 0, 1, 1]))
-        assert not keeps(limits, np.array([1, 1, 0, 0, 0, 0, 1, 1]))
-        assert not keeps(limits, np.array([1, 1, 1, 1, 0, 0, 1, 1]))
-        assert not keeps(limits, np.array([1, 1, 1, 0, 0, 1, 1, 1]))
+        automaton = limits_after(specs, [], origin + 0.1 * np.arange(k, k + 9), final=True)
+        assert keeps(automaton, np.array([1, 1, 1, 0, 0, 0, 1, 1]))
+        assert not keeps(automaton, np.array([1, 1, 0, 0, 0, 0, 1, 1]))
+        assert not keeps(automaton, np.array([1, 1, 1, 1, 0, 0, 1, 1]))
+        assert not keeps(automaton, np.array([1, 1, 1, 0, 0, 1, 1, 1]))
 
 
 def test_a_duration_off_the_grid_rounds_to_the_safe_side():
-    limits = limits_after([{"min_on": 2.1, "of": 1}, {"max_on": 3.9, "of": 1}], [], range(7))
-    assert [keeps(limits, (np.arange(6) < k).astype(int)) for k in (2, 3, 4)] == [False, True, False]
+    automaton = limits_after([{"min_on": 2.1, "of": 1}, {"max_on": 3.9, "of": 1}], [], range(7))
+    assert [keeps(automaton, (np.arange(6) < k).astype(int)) for k in (2, 3, 4)] == [False, True, False]
 
 
 def test_a_budget_too_large_to_use_takes_no_memory():
-    limits = limits_after([{"max_switches": 10**12, "per": 5}], [], range(5))
-    assert keeps(limits, np.array([1, 0, 1, 0])) and len(limits.state) < 10
+    automaton = limits_after([{"max_switches": 10**12, "per": 5}], [], range(5))
+    assert keeps(automaton, np.array([1, 0, 1, 0])) and len(automaton.state) < 10
 
 
 @pytest.mark.parametrize(
@@ -130,11 +130,11 @@ def test_after_an_override_the_rule_listed_last_gives_way(order, mode):
     specs = [{"min_on": 4, "of": "on"}, {"unavailable": [2, 9], "of": "on"}]
     rules, history, grid = parse_rules([specs[k] for k in order], MODES), History(0), np.arange(2.0, 9)
     history.record(1, 1)
-    plan, gave_way = follow(rules.limits(history, grid), np.ones(6, int))
+    plan, gave_way = follow(rules.automaton(history, grid), np.ones(6, int))
     assert (plan[0], gave_way) == (mode, (1,))
     assert not plan[3:].any(), "it gives way no longer than it must"
-    limits, gave_way = relax(rules, history, grid)
-    assert gave_way == (1,) and keeps(limits, plan) and available(limits).any(axis=1).all()
+    automaton, gave_way = resolve_conflicts(rules, history, grid)
+    assert gave_way == (1,) and keeps(automaton, plan) and available(automaton).any(axis=1).all()
 
 
 def test_no_rule_gives_way_before_it_must():
