@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mpc_tv.bridges.opcua.lock import exclusive
-    from mpc_tv.bridges.opcua.stopping import stop_requests
+    from mpc_tv.bridges.service.stopping import stop_requests
 
     with stop_requests() as requested, exclusive(args.checkpoint) if args.checkpoint else nullcontext():
         import asyncio

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mpc_tv.bridges.opcua.clocks import make_clock
 from mpc_tv.bridges.opcua.exchange import LinkDown, Port, Snapshot
 from mpc_tv.bridges.opcua.ledger import Ledger
-from mpc_tv.bridges.opcua.margins import DEADLINES, latency_of
+from mpc_tv.bridges.service.margins import DEADLINES, latency_of
 from mpc_tv.control import Controller, Decision, Status
 from mpc_tv.control.decision import Fault, summarize
 from mpc_tv.errors import CheckpointError

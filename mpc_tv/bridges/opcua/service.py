@@ -10,7 +10,7 @@ from mpc_tv.bridges.opcua.csv_log import CsvLog
 from mpc_tv.bridges.opcua.link import Link
 from mpc_tv.bridges.opcua.lock import exclusive
 from mpc_tv.bridges.opcua.loop import Loop, Tick
-from mpc_tv.bridges.opcua.margins import with_margins
+from mpc_tv.bridges.service.margins import with_margins
 from mpc_tv.control import Controller
 from mpc_tv.scenario import Scenario
 

@@ -5,7 +5,7 @@ import numpy as np
 import mpc_tv
 from mpc_tv.bridges.opcua import clocks, loop
 from mpc_tv.bridges.opcua.exchange import LinkDown, Snapshot
-from mpc_tv.bridges.opcua.margins import with_margins
+from mpc_tv.bridges.service.margins import with_margins
 from mpc_tv.rules import audit
 
 OFF, ON = 0, 1

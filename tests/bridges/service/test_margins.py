@@ -1,7 +1,7 @@
 import pytest
 
 import mpc_tv
-from mpc_tv.bridges.opcua.margins import with_margins
+from mpc_tv.bridges.service.margins import with_margins
 from mpc_tv.errors import ScenarioError
 
 
