@@ -20,6 +20,8 @@ _PREFIX = "alpha_"  # of the weights in a run's trajectory.csv, whose last row i
 
 
 class Relaxed(NamedTuple):
+    """Relaxed controls: a row of mode weights `alpha` for each interval of the grid `t`."""
+
     alpha: Floats
     t: Floats
     modes: list[str]

@@ -34,6 +34,8 @@ _FORMS = {
 
 
 class SignalBuilder:
+    """Turns the `signals` sections of a scenario into `Signals`, reading each data file once."""
+
     def __init__(
         self, names: Names, scope: Scope, clock: Clock, stored: Mapping[str, bytes], mistakes: Mistakes
     ) -> None:

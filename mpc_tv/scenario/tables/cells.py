@@ -25,7 +25,9 @@ _NAMED_MONTH = re.compile(
 )
 
 
-class Kind(Enum):
+class CellKind(Enum):
+    """What a cell holds, judged by its text alone."""
+
     EMPTY = auto()
     TEXT = auto()
     NUMBER = auto()
@@ -36,15 +38,15 @@ class Stored(str):
     """A number that a workbook stored as one, so that no decimal mark is in doubt."""
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     cell = cell.strip()
     if not cell:
-        return Kind.EMPTY
+        return CellKind.EMPTY
     if len(cell) > _LONGEST_VALUE:
-        return Kind.TEXT
+        return CellKind.TEXT
     if match_stamp(cell) or CLOCK.fullmatch(cell):
-        return Kind.TIME
-    return Kind.NUMBER if _NUMBER.fullmatch(cell) else Kind.TEXT
+        return CellKind.TIME
+    return CellKind.NUMBER if _NUMBER.fullmatch(cell) else CellKind.TEXT
 
 
 def match_stamp(cell: str) -> re.Match[str] | None:
@@ -56,7 +58,7 @@ def match_stamp(cell: str) -> re.Match[str] | None:
 
 
 def is_value(cell: str) -> bool:
-    return kind_of(cell) in (Kind.NUMBER, Kind.TIME)
+    return kind_of(cell) in (CellKind.NUMBER, CellKind.TIME)
 
 
 def spread(count: int, most: int = 60) -> range:
@@ -84,6 +86,8 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Column:
+    """The cells of one column, with the lines that a message cites."""
+
     file: str
     name: str
     cells: Sequence[str]

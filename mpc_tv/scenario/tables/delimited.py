@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from mpc_tv.scenario.tables.cells import Kind, Row, Sheet, is_value, kind_of, mistake, spread
+from mpc_tv.scenario.tables.cells import CellKind, Row, Sheet, is_value, kind_of, mistake, spread
 from mpc_tv.scenario.tables.limits import MAX_CELLS, MAX_ROWS, check_size
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # in a tie the first wins; the space comes last
@@ -68,7 +68,7 @@ def _commas_are_decimal(sample: list[str]) -> bool:
     if any(len(row) == 1 and not any(map(is_value, row[0].split(","))) for row in rows):
         return False  # a header that commas part
     spaced = [row for row in rows if sum(map(is_value, row)) > 1]
-    decimal = [row for row in spaced if all(kind_of(word) is Kind.NUMBER for word in row if "," in word)]
+    decimal = [row for row in spaced if all(kind_of(word) is CellKind.NUMBER for word in row if "," in word)]
     return len(decimal) > len(rows) / 2
 
 

@@ -19,6 +19,8 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Header:
+    """The names and units of a table's columns."""
+
     file: str
     line: int | None  # None: the file names no columns
     names: tuple[str, ...]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mpc_tv.errors import TableError
-from mpc_tv.scenario.tables.cells import CLOCK, DATE, Kind, Row, Sheet, kind_of, mistake, spread
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, CellKind, Row, Sheet, kind_of, mistake, spread
 from mpc_tv.scenario.tables.header import Header, is_units, make_header
 from mpc_tv.scenario.tables.limits import MAX_CELLS, MAX_COLUMNS, check_size
 
@@ -26,7 +26,7 @@ _SPOILED = re.compile(
 class _Pattern:
     """What a row of data looks like: the kind of each column that holds values."""
 
-    kinds: dict[int, Kind]
+    kinds: dict[int, CellKind]
 
     @property
     def width(self) -> int:
@@ -38,7 +38,7 @@ class _Pattern:
     def starts(self, row: Row) -> bool:
         """Whether the row has a time, or lacking times a first number, where the data has."""
         kinds = list(self.kinds.values())
-        return self.fits(row)[kinds.index(Kind.TIME) if Kind.TIME in kinds else 0]
+        return self.fits(row)[kinds.index(CellKind.TIME) if CellKind.TIME in kinds else 0]
 
     def is_named_by(self, row: Row) -> bool:
         named = sum(i < len(row) and bool(row[i].strip()) for i in self.kinds)
@@ -76,19 +76,19 @@ def lay_out(sheet: Sheet, header_line: int | None) -> tuple[Header, Sheet]:
 def _find_pattern(sheet: Sheet, top: int) -> _Pattern:
     rows = [sheet.rows[top + i] for i in spread(len(sheet.rows) - top)]
     shapes = [[kind_of(cell) for cell in row] for row in rows if not _is_comment(row)]
-    counts = [shape.count(Kind.NUMBER) + shape.count(Kind.TIME) for shape in shapes]
+    counts = [shape.count(CellKind.NUMBER) + shape.count(CellKind.TIME) for shape in shapes]
     if not any(counts):
         raise mistake(
             sheet.name, sheet.lines[-1], "the file ends without a row of numbers; check it, or set delimiter"
         )
-    votes: defaultdict[int, Counter[Kind]] = defaultdict(Counter)
+    votes: defaultdict[int, Counter[CellKind]] = defaultdict(Counter)
     shapes = [shape for shape, count in zip(shapes, counts, strict=True) if count]
     # The later rows decide, since a short table may have more lines of export details than of data.
     for shape in reversed(shapes[len(shapes) // 3 :]):
         for i, kind in enumerate(shape):
             votes[i][kind] += 1
-    least = max(votes[i][Kind.NUMBER] + votes[i][Kind.TIME] for i in votes) / 2
-    kinds = {i: max((Kind.NUMBER, Kind.TIME), key=count.__getitem__) for i, count in votes.items()}
+    least = max(votes[i][CellKind.NUMBER] + votes[i][CellKind.TIME] for i in votes) / 2
+    kinds = {i: max((CellKind.NUMBER, CellKind.TIME), key=count.__getitem__) for i, count in votes.items()}
     return _Pattern({i: kind for i, kind in kinds.items() if votes[i][kind] >= least})
 
 

@@ -15,7 +15,7 @@ from mpc_tv.scenario.tables.limits import MAX_BYTES, check_size
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import TableOptions
 from mpc_tv.scenario.tables.series import find_known, merge_duplicates, refuse_gaps, refuse_garbled
-from mpc_tv.scenario.tables.timeline import Timeline, column_at, find_time
+from mpc_tv.scenario.tables.time_column import TimeColumn, column_at, find_time
 from mpc_tv.scenario.tables.workbook import is_workbook, read_workbook
 from mpc_tv.scenario.text import decode
 
@@ -24,7 +24,7 @@ _DEFAULTS = TableOptions()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Cells are checked only when their column is asked for, so unused columns may hold anything."""
+    """A data file's rows. Only the columns that are asked for are checked; others may hold anything."""
 
     _header: Header
     _body: Sheet
@@ -49,7 +49,7 @@ class Table:
     def time_columns(self) -> tuple[str, ...]:
         """The column that is plainly time, by its name or its dates; two for a date and a time; or none."""
         index = find_time(self._header, self._body, self._options.time)
-        return () if index is None else tuple(self.columns[i] for i in self._timeline().indices)
+        return () if index is None else tuple(self.columns[i] for i in self._time_column().indices)
 
     def numbers(self, column: str | int, *, gaps: bool = False) -> Floats:
         """A column's values in the file's order: all finite or, with `gaps`, NaN where a cell has none."""
@@ -63,14 +63,14 @@ class Table:
     def times(self, clock: Clock | None = None) -> Floats:
         """Plant time in the file's order. With no clock, timestamps are seconds since the earliest."""
         if clock not in self._times:
-            self._times[clock] = self._timeline().times(clock)
+            self._times[clock] = self._time_column().times(clock)
         return self._times[clock].copy()
 
     def series(self, column: str | int, clock: Clock) -> tuple[Floats, Floats]:
         """Strictly ascending plant times, and the column's values at them."""
         cells, values = self._read(column)
         known = find_known(values, cells, skip=self._options.missing == "skip")
-        if self._timeline().index == self._header.find(column) and self._options.time is None:
+        if self._time_column().index == self._header.find(column) and self._options.time is None:
             raise cells.mistake(0, "would be both time and value; set time to the column that has the time")
         times = self.times(clock)
         rows = np.argsort(times, kind="stable")
@@ -82,12 +82,12 @@ class Table:
         cells = column_at(self._header, self._body, self._header.find(column))
         return cells, parse_numbers(cells, self._body, self._options.decimal)
 
-    def _timeline(self) -> Timeline:
+    def _time_column(self) -> TimeColumn:
         index = find_time(self._header, self._body, self._options.time)
         if index is None:  # the first column, which in a spreadsheet need not be A
             rows = self._body.rows
             index = next((i for i in range(len(self.columns)) if any(row[i].strip() for row in rows)), 0)
-        return Timeline(self._header, self._body, index, self._options)
+        return TimeColumn(self._header, self._body, index, self._options)
 
 
 def read_table(data: bytes, name: str, options: TableOptions = _DEFAULTS) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.clock import SECONDS, Clock
-from mpc_tv.scenario.tables.cells import CLOCK, DATE, Column, Kind, Sheet, kind_of, spread
+from mpc_tv.scenario.tables.cells import CLOCK, DATE, CellKind, Column, Sheet, kind_of, spread
 from mpc_tv.scenario.tables.header import Header, plain_name
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import TableOptions
@@ -55,7 +55,7 @@ def find_time(header: Header, body: Sheet, wanted: str | None) -> int | None:
         return 0
     if plain_name(header.names[0]) in _COUNTER_NAMES:
         named += [i for i, name in enumerate(header.names) if _unit_in_name(name) or _unit(header.units[i])]
-    dated = [i for i in range(len(header.names)) if _mostly(body, i) is Kind.TIME]
+    dated = [i for i in range(len(header.names)) if _mostly(body, i) is CellKind.TIME]
     return next(iter(dated + named), None)
 
 
@@ -74,15 +74,17 @@ def _unit_in_name(name: str) -> str | None:
     return _unit(rest) if rest != name or len(name) > 1 else None
 
 
-def _mostly(body: Sheet, index: int) -> Kind:
+def _mostly(body: Sheet, index: int) -> CellKind:
     """Of the column's values, the more common kind; TEXT if it has none."""
     kinds = [kind_of(body.rows[i][index]) for i in spread(len(body.rows), 15)]
-    kind = max((Kind.TIME, Kind.NUMBER), key=kinds.count)
-    return kind if kind in kinds else Kind.TEXT
+    kind = max((CellKind.TIME, CellKind.NUMBER), key=kinds.count)
+    return kind if kind in kinds else CellKind.TEXT
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeColumn:
+    """The column that holds a table's time, and how its cells become plant time."""
+
     header: Header
     body: Sheet
     index: int
@@ -102,7 +104,7 @@ class Timeline:
         """Plant time, row by row. With no clock: numbers as they are, or seconds since the earliest row."""
         column = self._column()
         pattern = self.options.time_format
-        if not pattern and _mostly(self.body, self.index) is Kind.NUMBER:
+        if not pattern and _mostly(self.body, self.index) is CellKind.NUMBER:
             return self._plain_times(column, clock)
         undated = not pattern and bool(CLOCK.fullmatch(column.cells[0]))
         stamps = None if undated else self._timestamps(column)
