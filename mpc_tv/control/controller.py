@@ -5,7 +5,8 @@ import math
 import os
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -66,8 +67,20 @@ class Controller:
 
     @property
     def history(self) -> History:
-        """For this package's bridges, which amend it between steps. Others use `applied`."""
+        """The switches that the rules count, to read. Report what really ran with `step(applied=...)`."""
         return self._memory.timeline.history
+
+    @contextmanager
+    def amend_history(self) -> Iterator[History]:
+        """Internal, for the service loop, which sees switches land between two steps.
+
+        Yields a copy of the history while other threads wait. The copy replaces the history when the block
+        ends, and is dropped if the block raises. Do not step, restore or shift the clock inside the block.
+        """
+        with self._lock:
+            history = self.history.copy()
+            yield history
+            self._memory = self._memory._replace(timeline=self._memory.timeline._replace(history=history))
 
     def step(
         self,

@@ -184,6 +184,17 @@ def test_a_set_point_changed_from_another_thread_is_not_lost(controller):
     assert controller.parameters == {"target": 7}
 
 
+def test_an_amendment_of_the_history_is_made_whole_or_not_at_all(controller):
+    controller.step(COLD, 0)
+    with pytest.raises(KeyboardInterrupt), controller.amend_history() as history:
+        history.record(0.2, 0)
+        raise KeyboardInterrupt
+    with controller.amend_history() as history:
+        history.record(0.5, 0)
+        assert controller.history.times == [0]
+    assert controller.history.times == [0, 0.5]
+
+
 def test_a_batch_can_be_stepped_past_its_end():
     controller = heater.controller({"max_switches": 2, "per": "run"}, controller__until=3, simulation=None)
     decisions, _ = heater.closed_loop(controller, range(5))
