@@ -8,12 +8,13 @@ from mpc_tv.rounding.bounds import Bound, budget_for, deviation_bounds
 from mpc_tv.rounding.controls import round_controls
 from mpc_tv.rounding.plan import round_plan
 from mpc_tv.rounding.result import Rounding
-from mpc_tv.rounding.sequences import deviation, shift_earlier
+from mpc_tv.rounding.sequences import count_switches, deviation, shift_earlier
 
 __all__ = [
     "Bound",
     "Rounding",
     "budget_for",
+    "count_switches",
     "deviation",
     "deviation_bounds",
     "round_controls",

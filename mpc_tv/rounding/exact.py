@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem, in_ticks
-from mpc_tv.rules.automaton import MODE, OVER, Automaton, no_worse, permits, settle, switch
+from mpc_tv.rules.automaton import MODE, OVER, Automaton, mix, no_worse, permits, settle, switch
 from mpc_tv.rules.jit import ZERO, inlined, kernel
 from mpc_tv.rules.lookahead import can_go_on, work_space
 
@@ -47,7 +47,7 @@ class Search:
     """Passes over one problem, under one work limit."""
 
     def __init__(self, problem: Problem, automaton: Automaton, work_limit: int = WORK_LIMIT) -> None:
-        self.problem, self.automaton, self.work_left = problem, automaton, work_limit
+        self.problem, self.automaton, self.work_left = problem, automaton.cut_at_end(), work_limit
         self.ticks, self.tick = in_ticks(automaton.t)
         n_modes, size = automaton.n_modes, len(automaton.state)
         width = min(_LAYER_NUMBERS // (2 * (n_modes + size)), work_limit) + 2
@@ -171,8 +171,7 @@ def _enter(labels: Labels, side: int, new: int, start: int, mask: int) -> tuple[
     given, states = labels.given[side], labels.states[side]
     code = int(states[new, MODE])
     for i in range(given.shape[1]):
-        code = (code + given[new, i]) * 0x2545F4914F6CDD1D
-        code ^= code >> 32
+        code = mix(code, given[new, i])
     bucket = code & mask
     before, other, compared = -1, labels.buckets[bucket], 0
     while other >= 0:

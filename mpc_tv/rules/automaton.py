@@ -1,9 +1,13 @@
-"""The one form in which rounders and descent read the rules.
+"""All rules as one timed automaton: the only form in which rounders and searches read them.
 
-A rule does up to three things: it says from when a switch may happen (`opens`), it says until when
-a stay may last (`closes`), and it remembers a few numbers (`settle`, `switch`). Those numbers form
-the *state*, a flat array. Between two states of the same time and mode, the one that is nowhere
-larger allows whatever the other allows; searches prune by that.
+Its *state* is a flat array: the time, the mode, and the few numbers that each rule remembers. There
+are two transitions: `settle` lets time pass, and `switch` changes the mode. A rule has up to two guards:
+
+- on its *events*, the moves that it counts or delays: the next may come at t ≥ `opens`;
+- on the modes *inside* it, whose stay it times: they may run until t ≤ `closes`.
+
+A *stay* is an unbroken time in one mode or group of modes. Between two states of the same time and
+mode, the one that is nowhere larger allows whatever the other allows; searches prune by that (`no_worse`).
 """
 
 import math
@@ -13,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc_tv.arrays import Bools, Floats, Ints
-from mpc_tv.rules.jit import inner, kernel
+from mpc_tv.rules.jit import inlined, inner, kernel
 from mpc_tv.rules.tolerance import period_of, slack
 
 # Kinds of rule, and what each keeps in the state.
@@ -22,13 +26,23 @@ QUOTA = 1  # events in this period, less those carried over; a forbidden move ha
 MIN_STAY = 2  # when the stay may end
 MAX_STAY = 3  # how long the stay has lasted
 MAX_TOTAL = 4  # time inside in this period
-CLOSED = 5  # nothing: `first` and `size` point into Automaton.closed
+CLOSED = 5  # nothing: `first` and `size` point into Automaton.spans
+FORCING = (MAX_STAY, MAX_TOTAL, CLOSED)  # the kinds that can end a stay
 
-# The head of a state. OVER is the plan's switches less its cap; TRIED is the look-ahead's counter.
+# The head of a state; the rules' numbers begin at HEAD. OVER is the plan's switches less its cap, and
+# TRIED is the look-ahead's counter.
 CLOCK, MODE, OVER, TRIED, HEAD = range(5)
+START, END = range(2)  # the columns of Automaton.spans
 
 RULE = np.dtype(
-    [("kind", "i8"), ("first", "i8"), ("size", "i8"), ("limit", "f8"), ("span", "f8"), ("carry", "f8")]
+    [
+        ("kind", "i8"),
+        ("first", "i8"),  # its numbers are state[first : first + size]
+        ("size", "i8"),
+        ("limit", "f8"),  # a count or a duration
+        ("span", "f8"),  # the length of its window or period; for CLOSED, the scale of rounding errors
+        ("carry", "f8"),  # the most unused events that pass to the next period
+    ]
 )
 
 
@@ -39,12 +53,13 @@ class Automaton(NamedTuple):
     rules: NDArray[np.void]  # (rules,) of RULE
     inside: Bools  # (rules, modes + 1): the modes whose stay the rule times
     events: Bools  # (rules, modes + 1, modes): the moves that it counts or delays
-    closed: Floats  # (spans, 2)
+    spans: Floats  # (spans, 2): start and end of the times at which a rule closes its modes
     waived: Bools  # (N, rules): where a rule gives way; no rows if none does
     state: Floats  # at t[0]
     step: float  # between decisions after t[-1]; 0 if nothing after t[-1] matters
     ahead: float  # where the look-ahead ends
     margin: float  # by how much the decisions after t[0] may come early or late
+    cutoff: float  # a wait that ends later is cut to this time, which lets searches merge states
 
     @property
     def n_modes(self) -> int:
@@ -58,13 +73,24 @@ class Automaton(NamedTuple):
     @property
     def can_force(self) -> bool:
         """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
-        return max(self.rules["kind"].tolist(), default=WINDOW) >= MAX_STAY
+        return any(kind in FORCING for kind in self.rules["kind"].tolist())
 
     def capped(self, max_switches: float) -> "Automaton":
         """The same, for plans with at most so many switches."""
         state = self.state.copy()
         state[OVER] = -max_switches
         return self._replace(state=state)
+
+    def cut_at_end(self) -> "Automaton":
+        """The same plans are legal, but the state forgets how long past the grid's end a rule waits."""
+        if self.step:
+            return self
+        state, end = self.state.copy(), float(self.t[-1])
+        for rule in self.rules:
+            if rule["kind"] in (WINDOW, MIN_STAY):
+                waits = state[rule["first"] : rule["first"] + rule["size"]]
+                np.minimum(waits, end, out=waits)
+        return self._replace(state=state, cutoff=end)
 
 
 @inner
@@ -87,11 +113,11 @@ def closes(automaton: Automaton, r: int, state: Floats) -> float:
     rule, now = automaton.rules[r], state[CLOCK]
     if rule.kind == CLOSED:
         for k in range(rule.first, rule.first + rule.size):
-            start, end = automaton.closed[k, 0], automaton.closed[k, 1]
+            start, end = automaton.spans[k, START], automaton.spans[k, END]
             if now < end - slack(rule.span, end):
                 return start + slack(rule.span, start)
         return math.inf
-    if rule.kind < MAX_STAY:
+    if rule.kind not in (MAX_STAY, MAX_TOTAL):
         return math.inf
     due = now + (rule.limit - state[rule.first])
     due += slack(rule.limit, due)
@@ -138,18 +164,17 @@ def switch(automaton: Automaton, state: Floats, new: int) -> None:
     state[MODE] = new
     if old >= 0:
         state[OVER] += 1
-    never = math.inf if automaton.step else automaton.t[-1]  # times that no plan reaches are alike too
     for r in range(len(automaton.rules)):
         rule = automaton.rules[r]
         k = rule.first
         if rule.kind == WINDOW and automaton.events[r, old, new]:
             for i in range(k, k + rule.size - 1):
                 state[i] = state[i + 1]
-            state[k + rule.size - 1] = min(now + rule.span - slack(rule.span, now), never)
+            state[k + rule.size - 1] = min(now + rule.span - slack(rule.span, now), automaton.cutoff)
         elif rule.kind == QUOTA and automaton.events[r, old, new]:
             state[k] += 1
         elif rule.kind == MIN_STAY and automaton.inside[r, new] and not automaton.inside[r, old]:
-            state[k] = min(now + rule.limit - slack(rule.limit, now), never)
+            state[k] = min(now + rule.limit - slack(rule.limit, now), automaton.cutoff)
         elif rule.kind == MAX_STAY and not automaton.inside[r, new]:
             state[k] = 0.0
 
@@ -206,6 +231,54 @@ def no_worse(state: Floats, other: Floats) -> bool:
     return k == len(state) and state[MODE] == other[MODE]
 
 
+@inner
+def held_switches(automaton: Automaton, state: Floats) -> float:
+    """The switches that are still held against budgets at the state's time, summed over the budgets.
+
+    An event in a sliding window counts by the share of the window that it still blocks. One in a fixed
+    period or a total counts 1 while that period lasts, and one that was carried over counts −1.
+    """
+    held = 0.0
+    for r in range(len(automaton.rules)):
+        rule = automaton.rules[r]
+        if rule.kind == WINDOW:
+            for i in range(rule.first, rule.first + rule.size):
+                held += max(state[i] - state[CLOCK], 0.0) / rule.span
+        elif rule.kind == QUOTA and 0 < rule.limit < math.inf:
+            held += state[rule.first]
+    return held
+
+
+@inner
+def usage_key(automaton: Automaton, state: Floats) -> int:
+    """A hash, never negative, of the mode and the coarse use of each rule.
+
+    That is the number of events that a budget still holds, whether a minimum stay is running, and the
+    quarter of a time limit that is used.
+    """
+    key = int(state[MODE]) + 2
+    for r in range(len(automaton.rules)):
+        rule, use = automaton.rules[r], 0
+        if rule.kind in (WINDOW, MIN_STAY):
+            for i in range(rule.first, rule.first + rule.size):
+                use += state[i] > state[CLOCK]
+        elif rule.kind == CLOSED or not 0 < rule.limit < math.inf:
+            continue
+        elif rule.kind == QUOTA:
+            use = int(state[rule.first])
+        else:
+            use = int(4 * state[rule.first] / rule.limit + 1e-9)
+        key = mix(mix(key, r), use)
+    return key & (2**62 - 1)
+
+
+@inlined
+def mix(code: int, number: int) -> int:
+    """One step of a hash over whole numbers."""
+    code = (code + number) * 0x2545F4914F6CDD1D
+    return code ^ (code >> 32)
+
+
 @kernel
 def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
     """Run modes[k] from times[k] to times[k + 1]. Upper limits count doubts[k] as spent in it too."""
@@ -215,5 +288,5 @@ def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doub
         settle(automaton, state, state, times[k + 1])
         for r in range(len(automaton.rules)):
             rule = automaton.rules[r]
-            if MAX_STAY <= rule.kind <= MAX_TOTAL and automaton.inside[r, modes[k]]:
+            if rule.kind in (MAX_STAY, MAX_TOTAL) and automaton.inside[r, modes[k]]:
                 state[rule.first] += doubts[k]

@@ -1,4 +1,4 @@
-"""A plan built interval by interval, with a way back out of dead ends.
+"""Depth-first search: a plan built interval by interval, with a way back out of dead ends.
 
 The caller picks the order in which modes are tried: `extend` accepts or refuses each, and where
 all are refused, `retreat` marks the spot so that no later attempt is let into it again.
@@ -20,6 +20,8 @@ _STORED, _COMPARED = range(2)
 
 
 class Trail(NamedTuple):
+    """The automaton's states along the plan so far, and the dead ends that were met on the way."""
+
     row: Ints  # (N + 1,): the row of `states` in force when interval j begins
     states: Floats  # as they were just after each switch
     due: Floats  # the deadline of each

@@ -1,4 +1,7 @@
-"""A legal plan near a wished one, and which rule gives way where there is none."""
+"""A legal plan near a wished one, and which rule gives way where there is none.
+
+A rule that gives way is *waived* for some intervals: there, `permits` does not ask it.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def follow(automaton: Automaton, wish: Ints) -> tuple[Ints, tuple[int, ...]]:
 def resolve_conflicts(
     rules: RuleSet, history: History, grid: Floats, *, final: bool = False
 ) -> tuple[Automaton, tuple[int, ...]]:
-    """Automaton that admit a plan, and the rules that must give way in its first interval for that."""
+    """An automaton that admits a plan, and the rules that must give way in its first interval for that."""
     automaton = rules.automaton(history, grid, final=final)
     if not automaton.can_force:
         return automaton, ()
@@ -53,7 +56,7 @@ def objections(automaton: Automaton) -> Bools:
 
 
 def make_room(automaton: Automaton) -> tuple[Automaton, Ints]:
-    """Automaton that yield only as much as it takes to admit a plan, and that plan."""
+    """An automaton that yields only as much as it takes to admit a plan, and that plan."""
     n = len(automaton.t) - 1
     plan = longest_start(automaton)
     if len(plan) == n:
@@ -61,7 +64,9 @@ def make_room(automaton: Automaton) -> tuple[Automaton, Ints]:
     if automaton.margin:
         return make_room(automaton._replace(margin=0.0))
     # A dead end cannot be avoided. Keep all rules for as long as that is possible.
-    automaton = automaton._replace(step=0.0, waived=np.zeros((n, len(automaton.rules)), np.bool_))
+    automaton = automaton._replace(
+        step=0.0, waived=np.zeros((n, len(automaton.rules)), np.bool_)
+    ).cut_at_end()
     plan, rest, j = np.empty(n, np.int64), automaton, 0
     while j < n:
         part = longest_start(rest)

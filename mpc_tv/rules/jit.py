@@ -1,16 +1,20 @@
-"""How the kernels are compiled.
+"""How the kernels are compiled and cached.
 
 Kernels get their work space from the caller. That lets Numba leave out reference counting, which
 would otherwise take most of both the compile time and the run time.
 """
 
 import linecache
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 from zlib import crc32
 
 import numpy as np
 from numba import njit
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -41,10 +45,42 @@ def inlined(function: F) -> F:
 def _compile(function: F, **options: bool) -> F:
     function.__qualname__ += f"_{_fingerprint(function):08x}"
     options = {"no_cfunc_wrapper": True, "no_rewrites": True, **options}
-    try:
-        return njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no writable cache folder, as in a locked-down service
-        return njit(error_model="numpy", **options)(function)
+    compiled = njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError, OSError):  # no writable cache folder, as in a locked-down service
+        compiled._cache = _ForgivingCache(function)  # where cache=True puts Numba's own
+    return compiled
+
+
+class _ChecksummedCode(CompileResultCacheImpl):
+    """A kernel's machine code with a checksum: damaged code would load, and then crash the process."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        data = dumps(super().reduce(result))
+        return crc32(data), data
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, data = stored
+        if crc32(data) != checksum:
+            raise ValueError("the cached kernel is damaged")
+        return super().rebuild(context, pickle.loads(data))
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache on disk, except that a file which cannot be read or written only costs a compilation."""
+
+    _impl_class = _ChecksummedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()  # an empty index, so that the new code can be stored
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+            super().save_overload(signature, result)
 
 
 def _fingerprint(function: Callable[..., Any]) -> int:

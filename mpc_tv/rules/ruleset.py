@@ -71,7 +71,10 @@ class RuleSet:
         table, closed, size = self._table(now, end, ahead, history.switches + len(t) + DEPTH)
         margin = self._margin(history, now)
         waived = np.empty((0, len(self)), np.bool_)
-        automaton = Automaton(t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin)
+        cutoff = end if final else math.inf
+        automaton = Automaton(
+            t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin, cutoff
+        )
         if excerpt:
             inside = automaton.inside.copy()
             inside[:, -1] = False
@@ -115,7 +118,7 @@ class RuleSet:
 
     @cached_property
     def _can_force(self) -> bool:
-        return any(_KINDS[rule.key] >= form.MAX_STAY for rule in self)
+        return any(_KINDS[rule.key] in form.FORCING for rule in self)
 
     @cached_property
     def _masks(self) -> tuple[Bools, Bools]:
@@ -154,7 +157,9 @@ class RuleSet:
                 continue
             if rule.window is not None and 0 < rule.limit <= most_events:
                 rows.append((form.WINDOW, slot, int(rule.limit), rule.limit, rule.window, 0))
-            else:  # includes a window that allows nothing, or more than there can be
+            elif rule.window is not None and rule.limit:  # it allows more than there can be
+                rows.append((form.QUOTA, slot, 1, math.inf, math.inf, 0))
+            else:
                 rows.append((_KINDS[rule.key], slot, 1, rule.limit, rule.period, rule.carry_over))
             slot += rows[-1][2]
         return np.array(rows, form.RULE), np.array(closed, np.float64).reshape(-1, 2), slot
