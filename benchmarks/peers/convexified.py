@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.planning.interval import blend
+from mpc_tv.model.blend import blend
 from mpc_tv.scenario import Scenario
 
 BONMIN_SILENT = {"bb_log_level": 0, "nlp_log_level": 0, "fp_log_level": 0, "print_level": 0, "sb": "yes"}
@@ -27,7 +27,7 @@ class Convexified:
         self.running = self.blended(plant.running)
 
     def blended(self, per_mode: Sequence[ca.SX]) -> ca.SX:
-        return blend(ca.hcat(per_mode), ca.vertsplit(self.weights))
+        return blend(per_mode, self.weights, smooth=True)
 
 
 def all_weights(free: Floats) -> Floats:

@@ -9,12 +9,13 @@ from typing import Any
 
 import casadi as ca
 
+from mpc_tv.model.blend import blend
 from mpc_tv.model.plant import Plant
 
 with warnings.catch_warnings(action="ignore"):  # about optional features that are not used here
     import do_mpc
 
-__all__ = ["build_model", "by_mode", "do_mpc", "plant_model", "set_up", "weight_names"]
+__all__ = ["build_model", "do_mpc", "plant_model", "set_up", "weight_names"]
 
 Model = Any  # do_mpc.model.Model
 
@@ -61,7 +62,7 @@ def plant_model(plant: Plant) -> Model:
     """
     x, u, s, p, t = plant.symbols
     weights = ca.SX.sym("weights", len(plant.modes))
-    rhs, outputs = by_mode(plant.dynamics, weights), by_mode(plant.outputs, weights)
+    rhs, outputs = blend(plant.dynamics, weights), blend(plant.outputs, weights)
     time = {"t": t} if ca.depends_on(ca.vertcat(rhs, outputs), t) else {}
     variables = {
         "_x": _named(plant.states, x),
@@ -84,17 +85,6 @@ def set_up(optimizer: Any) -> None:
     """`setup()` for an MHE or MPC, without CasADi's warning about how do-mpc calls NumPy."""
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         optimizer.setup()
-
-
-def by_mode(expressions: Sequence[ca.SX], weights: ca.SX) -> ca.SX:
-    """The blend of each mode's column. A mode without weight adds nothing, even where it is undefined."""
-    columns = ca.horzsplit(ca.cse(ca.hcat(expressions))) if expressions[0].numel() else expressions
-    blend: ca.SX = sum(
-        ca.if_else(weights[m] != 0, weights[m] * column, 0) for m, column in enumerate(columns)
-    )
-    rows = range(columns[0].numel())
-    shared = [all(ca.is_equal(column[row], columns[0][row]) for column in columns) for row in rows]
-    return ca.vertcat(ca.SX(0, 1), *((columns[0] if shared[row] else blend)[row] for row in rows))
 
 
 def _named(names: Sequence[str], column: ca.SX) -> dict[str, ca.SX]:

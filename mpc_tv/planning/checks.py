@@ -9,6 +9,8 @@ from mpc_tv.model.plant import Constraint, Plant
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """One constraint, evaluated at one end of an interval."""
+
     constraint: Constraint
     at_start: bool  # else at the interval's end
     share: float  # of the interval's length, for a soft constraint

@@ -8,6 +8,8 @@ from mpc_tv.model.plant import Plant
 
 
 class InputRanges:
+    """The box to which each mode confines the inputs, as a function of the parameters."""
+
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         low, high = zip(*(_range(plant, mode) for mode in range(len(plant.modes))), strict=True)

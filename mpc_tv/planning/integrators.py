@@ -12,37 +12,45 @@ from mpc_tv.arrays import Floats
 Rates = Callable[[ca.SX, int], tuple[ca.SX, ca.SX]]
 
 
-class Step(NamedTuple):
+class IntegratorStep(NamedTuple):
+    """The state at an interval's end, and the running cost integrated over it."""
+
     state: ca.SX
     cost: ca.SX
     residual: ca.SX  # the collocation equations, each in units of its state, one column per point
 
 
 class Integrator(Protocol):
+    """A one-step method for x' = f(x, t), with the cost as a quadrature."""
+
     nodes: Floats  # where it needs the signals, as fractions of the interval from 0 to 1
     points: int  # states inside the interval that are unknowns
 
-    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> Step: ...
+    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep: ...
 
 
-class Update:
+class DiscreteUpdate:
+    """A discrete-time plant: x_(k+1) = f(x_k), with the cost taken at x_k."""
+
     nodes = np.array([0.0, 1.0])
     points = 0
 
-    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> Step:
+    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
         following, cost = rates(x, 0)
         # An interval of no length pads a horizon that ends early, and must change nothing.
-        return Step(ca.if_else(dt > 0, following, x), ca.if_else(dt > 0, cost, 0), inner)
+        return IntegratorStep(ca.if_else(dt > 0, following, x), ca.if_else(dt > 0, cost, 0), inner)
 
 
 class RungeKutta:
+    """The classical explicit method of order 4, in equal substeps."""
+
     points = 0
 
     def __init__(self, substeps: int) -> None:
         self._substeps = substeps
         self.nodes = np.linspace(0, 1, 2 * substeps + 1)
 
-    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> Step:
+    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
         h, cost = dt / self._substeps, ca.SX(0)
         for node in range(0, 2 * self._substeps, 2):
             k1, l1 = rates(x, node)
@@ -51,11 +59,15 @@ class RungeKutta:
             k4, l4 = rates(x + h * k3, node + 2)
             x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
             cost += h / 6 * (l1 + 2 * (l2 + l3) + l4)
-        return Step(x, cost, inner)
+        return IntegratorStep(x, cost, inner)
 
 
 class Radau:
-    """Radau IIA with three points: order 5, and stable however stiff the plant."""
+    """Collocation by Radau IIA with three points: order 5, and stable however stiff the plant.
+
+    In each substep of length h, the cubic P through the start and the three inner states X_j must meet
+    P'(τ_j) = h f(X_j). The NLP has these equations as rows; elsewhere `solve_collocation` solves them.
+    """
 
     DEGREE = 3
 
@@ -66,7 +78,7 @@ class Radau:
         self.points = self.DEGREE * substeps
         self.nodes = np.array([0, *((i + root) / substeps for i in range(substeps) for root in roots)])
 
-    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> Step:
+    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
         h, cost, residuals = dt / self._substeps, ca.SX(0), []
         for first in range(0, self.points, self.DEGREE):
             element = inner[:, first : first + self.DEGREE]
@@ -76,10 +88,28 @@ class Radau:
                 residuals.append(slopes[:, point] - h * dynamics)
                 cost += h * self._weights[point] * running
             x = element[:, -1]
-        return Step(x, cost, ca.hcat(residuals))
+        return IntegratorStep(x, cost, ca.hcat(residuals))
 
 
 def choose_integrator(discrete: bool, method: str, substeps: int) -> Integrator:
     if discrete:
-        return Update()
+        return DiscreteUpdate()
     return Radau(substeps) if method == "radau" else RungeKutta(substeps)
+
+
+def solve_collocation(
+    results: list[ca.SX], inner: ca.SX, residual: ca.SX, start: ca.SX, known: ca.SX, tolerance: float = 1e-9
+) -> list[ca.SX]:
+    """The results without the inner states, which Newton's method finds. Where it fails, they are NaN.
+
+    `start` is the state at the interval's start, and `known` a column of all symbols other than `inner`.
+    """
+    if not inner.numel():
+        return results
+    unknowns, guess = ca.vec(inner), ca.repmat(start, inner.numel() // start.numel(), 1)
+    residual = ca.vec(residual) / (1 + ca.fabs(guess))
+    equations = ca.Function("collocation", [unknowns, known], [residual], {"cse": True})
+    options = {"abstol": tolerance, "abstolStep": tolerance, "max_iter": 30, "error_on_fail": False}
+    root = ca.rootfinder("newton", "fast_newton", equations, options)(guess, known)
+    failure = ca.if_else(ca.norm_1(residual) < 1e6 * tolerance, 0, np.nan)
+    return ca.substitute([result + failure for result in results], [unknowns], [root])

@@ -4,15 +4,16 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
+from mpc_tv.model.blend import blend
 from mpc_tv.model.plant import Plant
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.checks import Check, list_checks
-from mpc_tv.planning.integrators import Integrator, Step
+from mpc_tv.planning.integrators import Integrator, IntegratorStep
 from mpc_tv.planning.layout import Layout
 
 
 class Interval:
-    """What the relaxed problem and the rollouts share, so that both predict the same for a plan."""
+    """One interval in symbols. The NLP and the rollouts share it, so that both predict the same."""
 
     def __init__(self, plant: Plant, integrator: Integrator) -> None:
         self.plant = plant
@@ -63,13 +64,16 @@ class Interval:
         t = self.part["t"] + nodes[node] * self.part["dt"]
         return ca.substitute([expression], list(self.plant.symbols), [x, u, signals, self.parameters, t])[0]
 
-    def step(self, weights: dict[int, ca.SX], x: ca.SX, u: ca.SX, before: ca.SX, inner: ca.SX) -> Step:
+    def step(
+        self, weights: dict[int, ca.SX], x: ca.SX, u: ca.SX, before: ca.SX, inner: ca.SX
+    ) -> IntegratorStep:
         """The end state and cost under these mode weights; `before` holds the earlier inputs."""
         plant = self.plant
         per_mode = [ca.vertcat(plant.dynamics[mode], plant.running[mode]) for mode in weights]
 
         def rates(state: ca.SX, node: int) -> tuple[ca.SX, ca.SX]:
-            blended = blend(self.at(ca.hcat(per_mode), state, u, node), list(weights.values()))
+            columns = ca.horzsplit(self.at(ca.hcat(per_mode), state, u, node))
+            blended = blend(columns, list(weights.values()), smooth=True)
             return blended[:-1], blended[-1]
 
         step = self.integrator.step(rates, x, self.part["dt"], inner)
@@ -89,13 +93,3 @@ class Interval:
             return constraint.penalty * check.share * (exists if self.plant.discrete else self.part["dt"])
         beyond_control = check.at_start and not (check.by_mode or check.by_input)
         return exists * (1 - self.part["first"]) if beyond_control else exists
-
-
-def blend(columns: ca.SX, weights: list[ca.SX]) -> ca.SX:
-    """The weighted sum of the columns. The weights sum to 1, so a row that all share is kept as it is."""
-    rows = []
-    for row in ca.vertsplit(ca.cse(columns)):
-        first, *others = ca.horzsplit(row)
-        pairs = zip(weights[1:], others, strict=True)
-        rows.append(first + sum(w * (other - first) for w, other in pairs if not ca.is_equal(other, first)))
-    return ca.vcat(rows)

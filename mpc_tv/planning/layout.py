@@ -4,6 +4,8 @@ import casadi as ca
 
 
 class Layout(dict[str, slice]):
+    """The slice of each named part, in the order given."""
+
     def __init__(self, **sizes: int) -> None:
         self.size = 0
         for name, size in sizes.items():

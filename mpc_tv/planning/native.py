@@ -9,9 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import casadi as ca
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+# How to call one function: `entry_point`'s two numbers, and the addresses of CasADi's four work arrays.
+ENTRY = np.dtype([(name, "i8") for name in ("address", "number", "arg", "res", "iw", "w")])
 
 _registered: dict[str, int] = {}
 _registering = threading.Lock()

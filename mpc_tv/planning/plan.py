@@ -1,7 +1,7 @@
 """What goes into the planner and what comes out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -70,36 +70,62 @@ class Plan:
         return frame
 
     def to_dict(self) -> dict[str, Any]:
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        """The plan as JSON holds it. These keys are a stored format: add to them, but never rename one."""
         return {
-            key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in values.items()
+            "t": self.t.tolist(),
+            "mode_indices": self.mode_indices.tolist(),
+            "tail": self.tail.tolist(),
+            "inputs": self.inputs.tolist(),
+            "states": self.states.tolist(),
+            "cost": self.cost,
+            "penalty": self.penalty,
+            "switches": self.switches,
+            "broken": self.broken,
+            "gave_way": self.gave_way,
+            "alpha": self.alpha.tolist(),
+            "relaxed_inputs": self.relaxed_inputs.tolist(),
+            "relaxed_states": self.relaxed_states.tolist(),
+            "relaxed_cost": self.relaxed_cost,
+            "deviation": self.deviation,
+            "mode_names": self.mode_names,
+            "state_names": self.state_names,
+            "input_names": self.input_names,
         }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Plan":
         """The inverse of `to_dict`; raises KeyError, TypeError or ValueError for anything else."""
-        values = dict(data)
-        for key in ("broken", "gave_way", "mode_names", "state_names", "input_names"):
-            values[key] = tuple(data[key])
         n = len(data["mode_indices"])
-        states, inputs = (n + 1, len(data["state_names"])), (n, len(data["input_names"]))
-        shapes = {
-            "t": (n + 1,),
-            "alpha": (n, len(data["mode_names"])),
-            "states": states,
-            "relaxed_states": states,
-            "inputs": inputs,
-            "relaxed_inputs": inputs,
-        }
-        for key, shape in shapes.items():
-            values[key] = np.array(data[key], dtype=float).reshape(shape)
-        values["mode_indices"] = np.array(data["mode_indices"], dtype=np.int64)
-        values["tail"] = np.array(data.get("tail", []), dtype=np.int64)
-        return cls(**values)
+
+        def table(key: str, rows: int, columns: str) -> Floats:
+            return np.array(data[key], dtype=float).reshape(rows, len(data[columns]))
+
+        return cls(
+            t=np.array(data["t"], dtype=float).reshape(n + 1),
+            mode_indices=np.array(data["mode_indices"], dtype=np.int64),
+            tail=np.array(data.get("tail", []), dtype=np.int64),
+            inputs=table("inputs", n, "input_names"),
+            states=table("states", n + 1, "state_names"),
+            cost=data["cost"],
+            penalty=data["penalty"],
+            switches=data["switches"],
+            broken=tuple(data["broken"]),
+            gave_way=tuple(data["gave_way"]),
+            alpha=table("alpha", n, "mode_names"),
+            relaxed_inputs=table("relaxed_inputs", n, "input_names"),
+            relaxed_states=table("relaxed_states", n + 1, "state_names"),
+            relaxed_cost=data["relaxed_cost"],
+            deviation=data["deviation"],
+            mode_names=tuple(data["mode_names"]),
+            state_names=tuple(data["state_names"]),
+            input_names=tuple(data["input_names"]),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """All that a plan depends on, beside the scenario."""
+
     t: float
     state: Floats
     history: History

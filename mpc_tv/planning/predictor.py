@@ -7,20 +7,22 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.planning.horizon import Horizon
 from mpc_tv.planning.input_ranges import InputRanges
 from mpc_tv.planning.interval import Interval
-from mpc_tv.planning.native import entry_point
+from mpc_tv.planning.native import ENTRY, entry_point
+from mpc_tv.planning.nlp.relaxation import Iterate
+from mpc_tv.planning.nlp.scaling import VIOLATION_TOLERANCE
 from mpc_tv.planning.plan import Plan
 from mpc_tv.planning.prediction import COST, FIRST_CHECK, PENALTY
-from mpc_tv.planning.relaxation import Point
-from mpc_tv.planning.rollout import Course, simulate
-from mpc_tv.planning.scaling import VIOLATION_TOLERANCE
-from mpc_tv.planning.window import Window
+from mpc_tv.planning.rollout import RolloutData, simulate
 from mpc_tv.rounding import deviation
 from mpc_tv.rounding.sequences import count_switches
 
 
 class Predictor:
+    """The compiled model of one interval in each mode, with the work space to call it."""
+
     def __init__(self, interval: Interval, functions: Sequence[ca.Function], library: Path | None) -> None:
         self._plant = interval.plant
         self._hard = [check.constraint.text for check in interval.checks if check.hard]
@@ -29,45 +31,45 @@ class Predictor:
         size = max(max(f.sz_arg(), f.sz_res(), f.sz_iw(), f.sz_w()) for f in functions)
         self._pointers, self._work = np.zeros((2, size), dtype=np.int64), np.zeros((2, size))
         addresses = [row.ctypes.data for row in (*self._pointers, *self._work)]
-        self._entries = np.array([[*entry_point(f, library), *addresses] for f in functions], dtype=np.int64)
+        self._entries = np.array([(*entry_point(f, library), *addresses) for f in functions], dtype=ENTRY)
 
     def course(
         self, data: Floats, state: Floats, parameters: Floats, earlier: Floats, inputs: Floats
-    ) -> Course:
+    ) -> RolloutData:
         table = np.empty((len(self._entries), len(data) + 1, len(self._plant.inputs)))
         if table.size:
             low, high = self.ranges(parameters)
             table[:, 0], table[:, 1:] = earlier, np.clip(inputs, low[:, None], high[:, None])
         state, parameters = np.array(state, dtype=float), np.array(parameters, dtype=float)
         numbers = (state, data, parameters, table, self.scales, VIOLATION_TOLERANCE, 1.0, len(data))
-        return Course(self._entries, self._pointers, *numbers)
+        return RolloutData(self._entries, self._pointers[0], self._pointers[1], *numbers)
 
-    def across(self, window: Window, inputs: Floats, flip: float = 1.0) -> Course:
-        request = window.request
-        course = self.course(window.data, request.state, request.parameters, window.earlier_inputs, inputs)
-        return course._replace(flip=flip, horizon=window.horizon)
+    def across(self, horizon: Horizon, inputs: Floats, cost_unit: float = 1.0) -> RolloutData:
+        request = horizon.request
+        course = self.course(horizon.data, request.state, request.parameters, horizon.earlier_inputs, inputs)
+        return course._replace(cost_unit=cost_unit, n=horizon.n)
 
-    def record(self, window: Window, modes: Ints, inputs: Floats, relaxed: Point) -> Plan:
-        plant, n, course = self._plant, window.horizon, self.across(window, inputs)
+    def record(self, horizon: Horizon, modes: Ints, inputs: Floats, relaxed: Iterate) -> Plan:
+        plant, n, course = self._plant, horizon.n, self.across(horizon, inputs)
         states, outcomes, _ = simulate(course, modes)
         totals, worst = outcomes[:n].sum(axis=0), outcomes[:n, FIRST_CHECK:].max(axis=0) * self.scales[1:]
         broken = (text for text, excess in zip(self._hard, worst, strict=True) if excess > course.tolerance)
         return Plan(
-            t=window.grid[: n + 1],
+            t=horizon.grid[: n + 1],
             mode_indices=modes[:n],
             tail=modes[n:],
             inputs=course.inputs[modes[:n], np.arange(1, n + 1)],
             states=states[: n + 1],
             cost=float(totals[COST]),
             penalty=float(totals[PENALTY]),
-            switches=count_switches(modes[:n], window.automaton.previous),
+            switches=count_switches(modes[:n], horizon.automaton.previous),
             broken=tuple(dict.fromkeys(broken)),
-            gave_way=window.gave_way,
+            gave_way=horizon.gave_way,
             alpha=relaxed.alpha,
             relaxed_inputs=relaxed.inputs,
             relaxed_states=relaxed.states,
             relaxed_cost=relaxed.cost,
-            deviation=deviation(relaxed.alpha, np.diff(window.grid[: n + 1]), modes[:n]),
+            deviation=deviation(relaxed.alpha, np.diff(horizon.grid[: n + 1]), modes[:n]),
             mode_names=plant.modes,
             state_names=plant.states,
             input_names=plant.inputs,

@@ -1,12 +1,13 @@
 """The simulated plant's equations over one piece of time, in the form that an engine integrates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
+from mpc_tv.model.blend import blend
 from mpc_tv.scenario import Scenario
 
 # (state, piece) -> [next state, cost, penalty]
@@ -20,6 +21,8 @@ class PlantFailure(Exception):
 
 
 class Motion(NamedTuple):
+    """The equations over one *piece*: a span in which mode and inputs hold, and every table is a line."""
+
     x: ca.SX
     tau: ca.SX  # 0 at the piece's start, 1 at its end
     piece: ca.SX  # what is constant within it; see `describe_piece`
@@ -53,9 +56,3 @@ def build_motion(scenario: Scenario) -> Motion:
     (rates,) = ca.substitute([blend(per_mode, weights)], list(plant.symbols), [x, u, s, p, t])
     piece = ca.vertcat(start, length, weights, u, first, last)
     return Motion(x, tau, piece, ca.densify(rates if plant.discrete else length * rates), plant.discrete)
-
-
-def blend(per_mode: Sequence[ca.SX], weights: ca.SX) -> ca.SX:
-    """A mode that does not run adds nothing, even where its equations are undefined."""
-    terms = [ca.if_else(weights[m] > 0, weights[m] * value, 0) for m, value in enumerate(per_mode)]
-    return sum(terms[1:], terms[0])

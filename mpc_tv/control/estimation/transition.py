@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.model.dompc import by_mode
+from mpc_tv.model.blend import blend
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.layout import Layout
@@ -51,7 +51,7 @@ class Transition:
         self.x = ca.SX.sym("x", len(self.names))
         state, constants = self.x[: len(plant.states), :], self.x[len(plant.states) :, :]
 
-        dynamics = by_mode(plant.dynamics, self._part["weights"])
+        dynamics = blend(plant.dynamics, self._part["weights"])
         inner = ca.SX.sym("inner", len(plant.states), integrator.points)
         step = integrator.step(
             lambda x, node: (self._at(dynamics, x, node), 0), state, self._part["dt"], inner
@@ -59,7 +59,7 @@ class Transition:
         self.inner = ca.vec(inner)  # collocation's unknowns
         self.residual = ca.vec(step.residual)
         self.following = ca.vertcat(step.state, constants)
-        self.outputs = self._at(by_mode(plant.outputs, self._part["weights"]), state, len(self.nodes))
+        self.outputs = self._at(blend(plant.outputs, self._part["weights"]), state, len(self.nodes))
 
         self.explicit = self._solve_inner(ca.repmat(state, integrator.points, 1))
         self._advance = ca.Function("advance", [self.x, self.piece], [self.explicit])

@@ -7,9 +7,10 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
+from mpc_tv.model.blend import blend
 from mpc_tv.planning.checks import Check
 from mpc_tv.planning.input_ranges import is_affine_in_inputs, largest_value
-from mpc_tv.planning.interval import Interval, blend
+from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.layout import Layout
 
 HUGE = 1e20  # stands for a value that is not finite
@@ -17,7 +18,13 @@ CLEARANCE = 1e-3  # how far inside its limit a row lies where it does not apply
 
 
 class Stage:
-    """Variables [carried, chosen]; rows [gap to the next stage, collocation = 0, inequalities <= 0]."""
+    """Interval k's part of the problem in `nlp/__init__.py`.
+
+    Its variables are first those carried over from the stage before (the state x_k, and what the change
+    penalties and the total variation must remember), then those chosen in it (α_k, u_k, the collocation
+    states and the slacks). Its rows are the gap to the next stage, the collocation equations, which are
+    zero, and the inequalities, which are at most zero. `local` numbers differ from stage to stage.
+    """
 
     def __init__(self, interval: Interval, limits_variation: bool) -> None:
         self.interval, self.limits_variation = interval, limits_variation
@@ -129,6 +136,9 @@ class Stage:
     def _value(self, check: Check, expression: ca.SX) -> ca.SX:
         return self.interval.evaluate(check, expression, self._x, self._end, self._u)
 
+    def _blend(self, check: Check, per_mode: list[ca.SX]) -> ca.SX:
+        return blend(ca.horzsplit(self._value(check, ca.hcat(per_mode))), self._alpha, smooth=True)
+
     def _soft_rows(self, check: Check) -> ca.SX:
         """The slack is scaled so that its square is the scaled penalty."""
         weight = self.interval.weight(check) * self._given["cost_scale"]
@@ -144,7 +154,7 @@ class Stage:
                 scale * check.rows(mode) if mode in check.constraint.modes else self._idle_rows(check, scale)
                 for mode in range(len(self._alpha))
             ]
-            excess = blend(self._value(check, ca.hcat(columns)), self._alpha)
+            excess = self._blend(check, columns)
         else:
             excess = scale * self._value(check, check.rows(0))
         slack = self._part["hard"][index] * self._given["elasticity"]
@@ -165,9 +175,9 @@ class Stage:
         total = ca.SX(0)
         for check in self.interval.checks:
             if not check.hard and not _takes_slack(check):
-                squares = ca.hcat([_squared_violation(check, mode) for mode in range(len(self._alpha))])
+                squares = [_squared_violation(check, mode) for mode in range(len(self._alpha))]
                 weight = self.interval.weight(check)
-                total += ca.if_else(weight > 0, weight * blend(self._value(check, squares), self._alpha), 0)
+                total += ca.if_else(weight > 0, weight * self._blend(check, squares), 0)
         return total
 
 

@@ -6,12 +6,14 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.planning.stage import Stage
+from mpc_tv.planning.nlp.stage import Stage
 
 VIOLATION_TOLERANCE = 1e-5  # of a hard constraint, scaled
 
 
 class Scales(NamedTuple):
+    """What the solver's variables and rows are measured in."""
+
     states: Floats
     stiffness: Floats  # each state's own rate of decay
     hard: Floats  # factors that give each hard check a gradient of size 1

@@ -7,20 +7,17 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.planning.nlp.scaling import VIOLATION_TOLERANCE, Scales
+from mpc_tv.planning.nlp.shooting import MultipleShooting
+from mpc_tv.planning.nlp.solvers import Arrays, Effort, NlpSolver
+from mpc_tv.planning.nlp.stage import HUGE, Stage
 from mpc_tv.planning.plan import PlanningFailure
-from mpc_tv.planning.scaling import VIOLATION_TOLERANCE, Scales
-from mpc_tv.planning.solvers import Arrays, Effort, Solver
-from mpc_tv.planning.stage import HUGE, Stage
-from mpc_tv.planning.transcription import Transcription
 
 # Scaled violation that one unit of scaled cost buys. The second is the last try before 'infeasible'.
 ELASTICITIES = (1e-4, 1e-8)
 
-# The largest scaled gap that Fatrop starts from. From far larger ones it can overflow, and never return.
-WILD = 1e4
 
-
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """A guess or a solution, in the plant's own units."""
 
     alpha: Floats  # (N, modes)
@@ -29,21 +26,25 @@ class Point(NamedTuple):
     cost: float | None = None
 
 
-class Task(NamedTuple):
-    data: Floats  # (N, interval data); N may be less than the horizon's
+class NlpData(NamedTuple):
+    """The numbers that make the relaxed problem one step's own."""
+
+    intervals: Floats  # (N, interval data); N may be less than the horizon's
     state: Floats
     parameters: Floats
     earlier_inputs: Floats
     earlier_mode: int  # -1: none
     available: Bools  # (N, modes)
     allowance: Ints | None  # N, for the limit on α's total variation
-    flip: float  # the unit of cost
+    cost_unit: float  # see `find_cost_unit`
 
 
 class Relaxation:
+    """The NLP with its arrays: scales a step's numbers into them, and the solution out of them."""
+
     def __init__(self, stage: Stage, functions: Mapping[str, ca.Function], n: int, scales: Scales) -> None:
         self._stage, self._n, self._scales = stage, n, scales
-        self._problem = Transcription(stage, functions, n)
+        self._problem = MultipleShooting(stage, functions, n)
         variables, rows = self._problem.x.numel(), self._problem.g.numel()
         self._arrays = arrays = Arrays(
             x0=np.zeros(variables),
@@ -69,18 +70,18 @@ class Relaxation:
         self._buffer.set_arg(1, arrays.p.data)
         self._buffer.set_res(0, self._rows.reshape(-1).data)
 
-    def solver(self, name: str, effort: Effort) -> Solver:
-        return Solver(name, self._problem, self._arrays, effort)
+    def solver(self, kind: type[NlpSolver], effort: Effort) -> NlpSolver:
+        return kind(self._problem, self._arrays, effort)
 
-    def solve(self, task: Task, attempts: Iterable[tuple[Solver, Point]]) -> Point:
+    def solve(self, data: NlpData, attempts: Iterable[tuple[NlpSolver, Iterate]]) -> Iterate:
         """The first solution that one of the attempts finds."""
-        self._pose(task)
+        self._pose(data)
         failures, broken = [], None
         for solver, guess in attempts:
             for elasticity in ELASTICITIES:
                 self._shared[self._stage.shared["elasticity"]] = elasticity
                 self._start_from(guess, solver.effort.push)
-                if solver.name == "fatrop" and np.abs(self._rows[:, : self._stage.equalities]).max() > WILD:
+                if np.abs(self._rows[:, : self._stage.equalities]).max() > solver.largest_gap:
                     failures.append("the model runs away from the first guess")
                     break
                 if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
@@ -89,7 +90,7 @@ class Relaxation:
                         raise PlanningFailure("infeasible", f"no plan keeps {limits}")
                     failures.append(solver.describe())
                     break
-                guess = self._solution(task)
+                guess = self._solution(data)
                 slacks = self._by_stage(self._arrays.x)[:, self._stage.variables["hard"]] * elasticity
                 if not slacks.size or slacks.max() <= VIOLATION_TOLERANCE:
                     return guess
@@ -122,30 +123,30 @@ class Relaxation:
                 self._by_stage(bounds)[:, part["alpha"]] = weight
         self._by_stage(self._arrays.lbx)[:, part["hard"]] = 0
 
-    def _pose(self, task: Task) -> None:
-        stage, local, n = self._stage, self._local, len(task.data)
+    def _pose(self, data: NlpData) -> None:
+        stage, local, n = self._stage, self._local, len(data.intervals)
         part, interval = stage.variables, stage.interval.layout
-        local[:n, stage.local["interval"]] = task.data
-        local[:n, stage.local["available"]] = task.available
-        local[:n, stage.local["stand_in"]] = task.available / task.available.sum(axis=1, keepdims=True)
+        local[:n, stage.local["interval"]] = data.intervals
+        local[:n, stage.local["available"]] = data.available
+        local[:n, stage.local["stand_in"]] = data.available / data.available.sum(axis=1, keepdims=True)
         local[:, stage.local["counted"]] = 1
-        local[0, stage.local["counted"]] = task.earlier_mode >= 0
+        local[0, stage.local["counted"]] = data.earlier_mode >= 0
         if n < self._n:  # a horizon that ends early is padded with intervals of no length
             local[n:] = local[n - 1]
             for key in ("dt", "first", "last", "follows"):
                 local[n:, interval[key]] = 0
             local[n:, stage.local["counted"]] = 0
-        self._shared[stage.shared["parameters"]] = task.parameters
-        self._shared[stage.shared["cost_scale"]] = 1 / task.flip
+        self._shared[stage.shared["parameters"]] = data.parameters
+        self._shared[stage.shared["cost_scale"]] = 1 / data.cost_unit
 
         first = self._arrays.lbx[: stage.carried]
         first[:] = 0
-        first[part["x"]] = task.state / self._scales.states
+        first[part["x"]] = data.state / self._scales.states
         if stage.penalised:
-            first[part["earlier_inputs"]] = (task.earlier_inputs / stage.input_scale)[stage.penalised]
+            first[part["earlier_inputs"]] = (data.earlier_inputs / stage.input_scale)[stage.penalised]
         if stage.limits_variation:
-            first[part["earlier_alpha"]][task.earlier_mode] = 1
-            allowance = np.full(n, self._n + 1) if task.allowance is None else task.allowance
+            first[part["earlier_alpha"]][data.earlier_mode] = 1
+            allowance = np.full(n, self._n + 1) if data.allowance is None else data.allowance
             # The margin leaves an interior where the allowance is 0, or is used up by what the rules force.
             self._by_node(self._arrays.ubx)[1:, part["variation"].start] = (
                 self._pad(allowance.astype(float)) + 1e-4
@@ -156,7 +157,7 @@ class Relaxation:
         size = self._n + more
         return rows if len(rows) == size else rows[np.minimum(np.arange(size), len(rows) - 1)]
 
-    def _start_from(self, guess: Point, push: float) -> None:
+    def _start_from(self, guess: Iterate, push: float) -> None:
         stage, arrays = self._stage, self._arrays
         part, stages, nodes = stage.variables, self._by_stage(arrays.x0), self._by_node(arrays.x0)
         modes = guess.alpha.shape[1]
@@ -193,13 +194,13 @@ class Relaxation:
         stages[:, stage.variables["soft"]] = excess[:, : len(stage.soft)]
         stages[:, stage.variables["hard"]] = push
 
-    def _solution(self, task: Task) -> Point:
-        stage, n = self._stage, len(task.data)
+    def _solution(self, data: NlpData) -> Iterate:
+        stage, n = self._stage, len(data.intervals)
         part, stages = stage.variables, self._by_stage(self._arrays.x)
         free = stages[:n, part["alpha"]]
-        kept = np.maximum(np.hstack([1 - free.sum(axis=1, keepdims=True), free]), 0) * task.available
+        kept = np.maximum(np.hstack([1 - free.sum(axis=1, keepdims=True), free]), 0) * data.available
         alpha = kept + self._local[:n, stage.local["stand_in"]] * (1 - kept.sum(axis=1, keepdims=True))
         inputs = stages[:n, part["u"]] * stage.input_scale
         states = self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states
-        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) * task.flip
-        return Point(np.maximum(alpha, 0), inputs, states, float(cost))
+        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) * data.cost_unit
+        return Iterate(np.maximum(alpha, 0), inputs, states, float(cost))

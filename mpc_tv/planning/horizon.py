@@ -7,19 +7,18 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.interval import Interval
+from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.plan import PlanningFailure, Request
-from mpc_tv.planning.relaxation import Point
+from mpc_tv.planning.tuning import TAIL
 from mpc_tv.rules import Automaton, follow, resolve_conflicts
 from mpc_tv.scenario import Scenario
 
-TAIL = 0.4  # of the horizon
 
-
-class Window(NamedTuple):
-    """Its first `horizon` intervals are the plan's; the others are the tail."""
+class Horizon(NamedTuple):
+    """One request on its grid. The first n intervals are the plan's; the others are the tail."""
 
     request: Request
-    horizon: int
+    n: int
     grid: Floats
     data: Floats
     automaton: Automaton
@@ -27,14 +26,15 @@ class Window(NamedTuple):
     earlier_inputs: Floats
     kept_modes: Ints  # the last plan, made legal; without one, the active mode held
     kept_inputs: Floats
-    guess: Point | None  # the last relaxed solution
+    guess: Iterate | None  # the last relaxed solution
     opened: float  # on time.monotonic()
 
 
-class Windows:
-    """A plan that ends with the horizon spends its budget as though nothing followed.
+class HorizonBuilder:
+    """Lays requests on the scenario's grid.
 
-    So rollouts go on through a tail, in which every signal keeps its last value. A scenario that prices
+    A plan that ends with the horizon spends its budget as though nothing followed. So rollouts go on
+    through a *tail*: further intervals, in which every signal keeps its last value. A scenario that prices
     its own end gets none. Nor does one with continuous inputs, for which no values are known there.
     """
 
@@ -65,7 +65,7 @@ class Windows:
             return grid[:2]
         return np.append(grid[grid < self._until - slack], self._until)
 
-    def open(self, request: Request) -> Window:
+    def open(self, request: Request) -> Horizon:
         grid = self.grid(request.t)
         n, follows = min(self.size, len(grid) - 1), request.inputs is not None
         signals = self._signals.replace(request.forecasts) if request.forecasts else self._signals
@@ -79,11 +79,11 @@ class Windows:
         earlier = self.idle_inputs if request.inputs is None else request.inputs
         wish, inputs, guess = self._shift(request, grid, n)
         kept = follow(automaton, wish)[0]
-        return Window(
+        return Horizon(
             request, n, grid, data, automaton, gave_way, earlier, kept, inputs, guess, time.monotonic()
         )
 
-    def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Point | None]:
+    def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Iterate | None]:
         last, middles = request.previous, (grid[:-1] + grid[1:]) / 2
         if last is None or not last.t[0] <= middles[0] < last.t[-1]:
             return np.full(len(middles), -1), np.tile(self.idle_inputs, (len(middles), 1)), None
@@ -92,4 +92,8 @@ class Windows:
         modes = np.append(last.mode_indices, last.tail)[index]
         index = np.minimum(index, len(last.mode_indices) - 1)
         states = np.array([np.interp(grid[: n + 1], last.t, column) for column in last.relaxed_states.T]).T
-        return modes, last.inputs[index], Point(last.alpha[index[:n]], last.relaxed_inputs[index[:n]], states)
+        return (
+            modes,
+            last.inputs[index],
+            Iterate(last.alpha[index[:n]], last.relaxed_inputs[index[:n]], states),
+        )

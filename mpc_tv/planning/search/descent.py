@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.native import address_of, read_clock
-from mpc_tv.planning.rollout import Course, Trajectory, new_trajectory, resume
+from mpc_tv.planning.rollout import RolloutData, Trajectory, new_trajectory, resume
 from mpc_tv.rules import Automaton
 from mpc_tv.rules.jit import ZERO, inner, kernel
 from mpc_tv.rules.lookahead import keeps_in, work_space
@@ -21,7 +21,9 @@ BEST, TRIAL, STARTS, MODES = range(4)
 
 
 class Walk(NamedTuple):
-    course: Course
+    """A descent's problem and work space."""
+
+    course: RolloutData
     automaton: Automaton
     previous: int
     deadline: float
@@ -36,7 +38,7 @@ class Walk(NamedTuple):
 class Descent:
     """For one course and its limits; any number of starts."""
 
-    def __init__(self, course: Course, automaton: Automaton, deadline: float | None) -> None:
+    def __init__(self, course: RolloutData, automaton: Automaton, deadline: float | None) -> None:
         self._n = n = len(course.data)
         self._arguments = (
             course,

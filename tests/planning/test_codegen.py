@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from mpc_tv.planning import Planner, compiler
+from mpc_tv.planning import Planner, codegen
 from tests.planning.lags import VALVE, lags, plan_for, request
 
 CC = next(filter(None, map(shutil.which, ["cc", "gcc", "clang"])), None)
@@ -28,7 +28,7 @@ print(planner.compiled, planner.plan(request(scenario)).cost)
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("MPC_TV_CACHE", str(tmp_path / "cache"))
-    compiler._warn_once.cache_clear()  # as in a new process
+    codegen._warn_once.cache_clear()  # as in a new process
     return tmp_path / "cache"
 
 

@@ -9,55 +9,57 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning.descent import Descent
-from mpc_tv.planning.rollout import Course
-from mpc_tv.planning.window import Window
+from mpc_tv.planning.horizon import Horizon
+from mpc_tv.planning.rollout import RolloutData
+from mpc_tv.planning.search.descent import Descent
+from mpc_tv.planning.tuning import FROM_SCRATCH, QUICK, THOROUGH
 from mpc_tv.rounding import round_plan, shift_earlier
 from mpc_tv.rounding.sequences import count_switches, deviation
 from mpc_tv.rules import follow
 
 ROUNDINGS = 3  # at the full budget, and at one and two switches fewer
 
-# Rollouts for each start, per switch of the rounded plan. Limits on work, not on time, keep runs repeatable.
-QUICK, THOROUGH, FROM_SCRATCH = 25, 70, 400
-
 
 class Found(NamedTuple):
+    """A plan with its merit."""
+
     merit: float
     modes: Ints
 
 
-class Search:
-    def __init__(self, window: Window, alpha: Floats, method: str, turn: int) -> None:
-        self._window, self._method, self.turn = window, method, turn
-        self._dt = np.diff(window.grid)
+class MultiStart:
+    """One step's descents, from the last plan and from roundings."""
+
+    def __init__(self, horizon: Horizon, alpha: Floats, method: str, turn: int) -> None:
+        self._horizon, self._method, self.turn = horizon, method, turn
+        self._dt = np.diff(horizon.grid)
         tail = np.broadcast_to(alpha.mean(axis=0), (len(self._dt) - len(alpha), alpha.shape[1]))
         self._alpha = np.concatenate([alpha, tail])
-        self._stride = 1 << max(0, (window.horizon // 8).bit_length() - 1)
-        self.rounded = round_plan(self._alpha, self._dt, window.automaton, method)
+        self._stride = 1 << max(0, (horizon.n // 8).bit_length() - 1)
+        self.rounded = round_plan(self._alpha, self._dt, horizon.automaton, method)
         self._size = min(max(count_switches(self.rounded), 6), 20)
 
-    def best(self, course: Course) -> Found:
+    def best(self, course: RolloutData) -> Found:
         """Of the last plan and the roundings, all with the same inputs."""
         descent = self._descent(course)
-        if self._window.guess is None:
-            return self._widely(descent, FROM_SCRATCH, self._window.kept_modes)
+        if self._horizon.guess is None:
+            return self._widely(descent, FROM_SCRATCH, self._horizon.kept_modes)
         found = min(self._polish(descent), self._challenge(descent), key=_merit)
-        if found.modes[0] != self._window.automaton.previous:
+        if found.modes[0] != self._horizon.automaton.previous:
             return self._widely(descent, THOROUGH, found.modes)
         return found
 
-    def polish(self, course: Course) -> Found:
+    def polish(self, course: RolloutData) -> Found:
         return self._polish(self._descent(course))
 
-    def challenge(self, course: Course) -> Found:
+    def challenge(self, course: RolloutData) -> Found:
         return self._challenge(self._descent(course))
 
-    def _descent(self, course: Course) -> Descent:
-        return Descent(course, self._window.automaton, self._window.request.deadline)
+    def _descent(self, course: RolloutData) -> Descent:
+        return Descent(course, self._horizon.automaton, self._horizon.request.deadline)
 
     def _polish(self, descent: Descent) -> Found:
-        return Found(*descent.improve(self._window.kept_modes, 1, QUICK * self._size, reshape=True))
+        return Found(*descent.improve(self._horizon.kept_modes, 1, QUICK * self._size, reshape=True))
 
     def _challenge(self, descent: Descent) -> Found:
         start = self._rounding(self.turn % ROUNDINGS)
@@ -74,14 +76,14 @@ class Search:
         )
 
     def _rounding(self, fewer: int) -> Ints:
-        automaton = self._window.automaton
+        automaton = self._horizon.automaton
         most = count_switches(self.rounded, automaton.previous) - fewer
         return round_plan(self._alpha, self._dt, automaton, self._method, most) if fewer else self.rounded
 
     def _shifted(self) -> Ints:
         """AMDR switches as late as it can; section 8.4 of the paper moves its plan earlier."""
         intervals = int(deviation(self._alpha, self._dt, self.rounded) / self._dt.max())
-        return follow(self._window.automaton, shift_earlier(self.rounded, intervals))[0]
+        return follow(self._horizon.automaton, shift_earlier(self.rounded, intervals))[0]
 
 
 def _merit(found: Found) -> float:
