@@ -1,1 +1,1 @@
-"""Ways in from other tools: do-mpc models and loops, and plants on OPC UA. Each is imported when used."""
+"""Ways in from other tools: do-mpc, and the service with its transports. Each is imported when used."""

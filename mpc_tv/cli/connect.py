@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mpc_tv.cli import options, serving
 
 if TYPE_CHECKING:
-    from mpc_tv.bridges.opcua.loop import Tick
+    from mpc_tv.bridges.service.loop import Tick
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from mpc_tv.bridges.service.stopping import stop_requests
 
     with stop_requests() as requested:
-        from mpc_tv.bridges.opcua.addresses import connection_of
-        from mpc_tv.bridges.opcua.service import control
+        from mpc_tv.bridges.service.runner import control
 
         scenario = options.load_scenario(args)
         serving.show_events()
@@ -36,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         writes: Counter[str] = Counter()
         for tick in control(
             scenario,
-            serving.checked_endpoint(args.endpoint, connection_of(scenario).endpoint),
+            serving.endpoint_of(scenario, args.endpoint),
             checkpoint=args.checkpoint or serving.file_for(scenario.name, ".checkpoint.json"),
             log=args.log or serving.file_for(scenario.name, ".dry-run.csv" if args.dry_run else ".log.csv"),
             stop=lambda: requested() or statuses.total() == args.steps,

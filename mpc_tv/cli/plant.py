@@ -20,24 +20,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mpc_tv.bridges.opcua.lock import exclusive
+    from mpc_tv.bridges.service.checkpoint import exclusive
     from mpc_tv.bridges.service.stopping import stop_requests
 
     with stop_requests() as requested, exclusive(args.checkpoint) if args.checkpoint else nullcontext():
-        import asyncio
-
-        from mpc_tv.bridges.opcua.running_plant import RunningPlant
-        from mpc_tv.bridges.opcua.server import PlantServer, loopback
+        from mpc_tv.bridges.service.running_plant import RunningPlant
+        from mpc_tv.bridges.service.transport import transport_of
 
         scenario = options.load_scenario(args)
         serving.show_events()
-        endpoint = serving.checked_endpoint(args.endpoint, loopback(scenario))
+        transport = transport_of(scenario)
+        endpoint = serving.endpoint_of(scenario, args.endpoint, loopback=True)
         plant = RunningPlant(scenario, args.speed, args.checkpoint, args.log)
         end = plant.t + (args.steps or math.inf) * scenario.controller.step
 
         def announce(address: str) -> None:
             print(f"serving {scenario.name} at {args.speed:g} times real time on {address}", flush=True)
 
-        server = PlantServer(scenario, plant, args.private_key)
-        asyncio.run(server.serve(endpoint, lambda: requested() or plant.t >= end, announce))
+        transport.serve_plant(
+            scenario,
+            plant,
+            endpoint,
+            private_key=args.private_key,
+            stop=lambda: requested() or plant.t >= end,
+            ready=announce,
+        )
     return 0

@@ -5,8 +5,13 @@ import logging
 import math
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from mpc_tv.errors import ArgumentError
+
+if TYPE_CHECKING:
+    from mpc_tv.scenario import Scenario
 
 
 def speed(text: str) -> float:
@@ -22,12 +27,21 @@ def count(text: str) -> int:
     return int(text)
 
 
-def checked_endpoint(given: str | None, default: str) -> str:
-    from mpc_tv.scenario.connection import endpoint_problem
+def endpoint_of(scenario: "Scenario", given: str | None, *, loopback: bool = False) -> str:
+    """--endpoint, or else the scenario's own.
 
-    if given is not None and (problem := endpoint_problem(given)):
-        raise ArgumentError(f"--endpoint: {problem}")
-    return given or default
+    With `loopback`, the scenario's is moved to this machine: its host may well be the real plant's.
+    """
+    from mpc_tv.bridges.service.points import connection_of
+
+    connection = connection_of(scenario)
+    if given is not None:
+        if problem := connection.url_problem(given):
+            raise ArgumentError(f"--endpoint: {problem}")
+        return given
+    parts = urlsplit(connection.url)
+    port = "" if parts.port is None else f":{parts.port}"
+    return parts._replace(netloc=f"127.0.0.1{port}").geturl() if loopback else connection.url
 
 
 def file_for(name: str, ending: str) -> Path:
@@ -36,8 +50,5 @@ def file_for(name: str, ending: str) -> Path:
 
 
 def show_events() -> None:
-    """A service reports its connections. asyncua's log stays off, since its details include passwords."""
-    logging.getLogger("mpc_tv.bridges.opcua").setLevel(logging.INFO)
-    library = logging.getLogger("asyncua")
-    library.addHandler(logging.NullHandler())
-    library.propagate = False
+    """A service reports its connections."""
+    logging.getLogger("mpc_tv.bridges").setLevel(logging.INFO)

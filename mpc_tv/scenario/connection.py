@@ -1,38 +1,40 @@
-"""The scenario's `opcua:` section: where the server is, and which node holds what."""
+"""A scenario's section for a transport: where the plant is reached, and which address holds what."""
 
-import difflib
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+from mpc_tv.scenario.mistakes import suggestion
 
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
 
-__all__ = ["WRITTEN", "Connection", "Nodes", "Security", "endpoint_problem"]
+__all__ = ["WRITTEN", "Connection", "OpcuaConnection", "Points", "Security", "connection_kinds"]
 
 Problem = tuple[tuple[str, ...], str]
 
-WRITTEN = ("mode", "inputs", "status", "heartbeat")  # by the controller; it reads the other nodes
+WRITTEN = ("mode", "inputs", "status", "heartbeat")  # by the controller; it reads the other data points
 
 _NODE_ID = re.compile(
     r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}|b=[\w+/]+=*)"
 )
 
 
-class _Section(BaseModel):
+class _ConnectionKeys(BaseModel):
+    """A mapping within the section, whose keys are described by their docstrings."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True
     )
 
 
-class Nodes(_Section):
-    """Node ids, such as `ns=3;s=Room.Temperature` or `nsu=urn:boiler;i=17`."""
+class Points(_ConnectionKeys):
+    """The address of each data point: of each value that the controller reads or writes."""
 
     mode: str
     """Written: the mode to run."""
@@ -47,7 +49,7 @@ class Nodes(_Section):
     inputs: dict[str, str] = Field(default_factory=dict)
     """Written: every continuous input."""
     reported_mode: str | None = None
-    """Read: the mode that really runs. Without it, the mode node is read back."""
+    """Read: the mode that really runs. Without it, the mode is read back."""
     time: str | None = None
     """Read: plant time, as a number. Without it, the wall clock gives plant time."""
     status: str | None = None
@@ -56,51 +58,75 @@ class Nodes(_Section):
     """Written: a value that changes at every step."""
 
     def entries(self) -> Iterator[tuple[tuple[str, ...], str]]:
-        """Each node id with the keys that lead to it."""
+        """Each address with the keys that lead to it."""
         for key, value in self:
             if isinstance(value, dict):
-                yield from (((key, name), node) for name, node in value.items())
+                yield from (((key, name), address) for name, address in value.items())
             elif value is not None:
                 yield (key,), value
 
 
-class Security(_Section):
-    """Certificates, as PEM or DER files. The key's passphrase comes from MPC_TV_OPCUA_KEY_PASSWORD."""
+class Connection(_ConnectionKeys):
+    """What the sections of all transports share. A subclass is the section of `mpc_tv.bridges.KEY`."""
 
-    certificate: str
-    private_key: str
-    server_certificate: str
-    """The only server that is trusted."""
-    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
-    mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
+    key: ClassVar[str]  # in a scenario
+    endpoint_key: ClassVar[str]  # its key for the URL
+    points_key: ClassVar[str]  # its key for the addresses
+    schemes: ClassVar[dict[str, int | None]]  # of the URL, each with the port that may be left out
+    files: ClassVar[tuple[tuple[str, ...], ...]] = ()  # the keys that hold paths
 
-
-class Connection(_Section):
-    """How `mpc-tv connect` reaches the plant over OPC UA."""
-
-    endpoint: str = "opc.tcp://127.0.0.1:4840"
-    nodes: Nodes | None = None
-    """Without it, the nodes that `mpc-tv plant` serves by default."""
     mode_values: dict[str, bool | int | str] = Field(default_factory=dict)
-    """What stands for each mode on the server. Without it, the mode's name or its position."""
+    """What stands for each mode at the plant. Without it, the mode's name or its position."""
     latency: float | str | None = None
     """The time from a tick to its switch that the rules leave room for; a tenth of a step by default."""
     max_age: float | str | None = None
     """A reading with an older source timestamp is stale; three steps by default, and 0 for no limit."""
     timeout: float | str = "4 s"
-    """How long to wait for an answer from the server; a bare number is in seconds."""
+    """How long to wait for an answer; a bare number is in seconds."""
     user: str | None = None
-    """The password comes from MPC_TV_OPCUA_PASSWORD."""
-    security: Security | None = None
+    """The password comes from the environment: MPC_TV_OPCUA_PASSWORD."""
+
+    @property
+    def url(self) -> str:
+        return getattr(self, self.endpoint_key)
+
+    @property
+    def points(self) -> Points | None:
+        return getattr(self, self.points_key)
+
+    @property
+    def password_variable(self) -> str:
+        return f"MPC_TV_{self.key.upper()}_PASSWORD"
+
+    def default_address(self, scenario_name: str, keys: tuple[str, ...]) -> str:
+        raise NotImplementedError
+
+    def address_problem(self, address: str) -> str | None:
+        raise NotImplementedError
+
+    def url_problem(self, url: str) -> str | None:
+        """What is wrong with an endpoint. Never quotes it, since it may hold a password."""
+        if "@" in url:
+            advice = f"use {self.key}.user and {self.password_variable}"
+            return f"an endpoint must hold no user name or password: {advice}"
+        try:
+            parts = urlsplit(url)
+            known = parts.scheme in self.schemes and parts.hostname
+            valid = known and (parts.port is not None or self.schemes[parts.scheme])
+        except ValueError:
+            valid = False
+        forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in self.schemes)
+        return None if valid else f"write the {self.endpoint_key} as {forms}"
 
     def problems(self, plant: "Plant", clock: Clock) -> list[Problem]:
         found: list[Problem] = []
-        if message := endpoint_problem(self.endpoint):
-            found.append((("endpoint",), message))
+        if message := self.url_problem(self.url):
+            found.append(((self.endpoint_key,), message))
         found += self._duration_problems(clock)
         found += self._value_problems(plant)
-        if self.nodes is not None:
-            found += [(("nodes", *keys), message) for keys, message in _node_problems(self.nodes, plant)]
+        if self.points is not None:
+            within = self._point_problems(self.points, plant)
+            found += [((self.points_key, *keys), message) for keys, message in within]
         return found
 
     def _duration_problems(self, clock: Clock) -> Iterator[Problem]:
@@ -125,37 +151,61 @@ class Connection(_Section):
         elif len(set(values)) < len(values):
             yield ("mode_values",), "each mode needs a value of its own"
 
+    def _point_problems(self, points: Points, plant: "Plant") -> Iterator[Problem]:
+        measured = bool(points.measurements)
+        complete = {"states": not measured, "measurements": measured, "inputs": True}
+        for key in ("states", "measurements", "signals", "parameters", "inputs"):
+            names = list(getattr(points, key))
+            yield from _name_problems(key, names, getattr(plant, key), complete=complete.get(key, False))
+        written: dict[str, tuple[str, ...]] = {}
+        for keys, address in points.entries():
+            if message := self.address_problem(address):
+                yield keys, message
+            elif keys[0] in WRITTEN and written.setdefault(address, keys) != keys:
+                yield keys, f"{address} is written already, as {'.'.join(written[address])}"
 
-def endpoint_problem(endpoint: str) -> str | None:
-    """What is wrong with an endpoint. Never quotes it, since it may hold a password."""
-    if "@" in endpoint:
-        return "an endpoint must hold no user name or password: use opcua.user and MPC_TV_OPCUA_PASSWORD"
-    try:
-        parts = urlsplit(endpoint)
-        valid = parts.scheme == "opc.tcp" and parts.hostname and parts.port is not None
-    except ValueError:
-        valid = False
-    return None if valid else "write the endpoint as opc.tcp://HOST:PORT"
+
+class Security(_ConnectionKeys):
+    """Certificates, as PEM or DER files. The key's passphrase comes from MPC_TV_OPCUA_KEY_PASSWORD."""
+
+    certificate: str
+    private_key: str
+    server_certificate: str
+    """The only server that is trusted."""
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
 
 
-def _node_problems(nodes: Nodes, plant: "Plant") -> Iterator[Problem]:
-    complete = {"states": not nodes.measurements, "measurements": bool(nodes.measurements), "inputs": True}
-    for key in ("states", "measurements", "signals", "parameters", "inputs"):
-        names = list(getattr(nodes, key))
-        yield from _name_problems(key, names, getattr(plant, key), complete=complete.get(key, False))
-    written: dict[str, tuple[str, ...]] = {}
-    for keys, node in nodes.entries():
-        if not _NODE_ID.fullmatch(node):
-            yield keys, f"{node!r} is not a node id: write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name"
-        elif keys[0] in WRITTEN and written.setdefault(node, keys) != keys:
-            yield keys, f"{node} is written already, as {'.'.join(written[node])}"
+class OpcuaConnection(Connection):
+    """How `mpc-tv connect` reaches the plant over OPC UA."""
+
+    key, endpoint_key, points_key = "opcua", "endpoint", "nodes"
+    schemes: ClassVar = {"opc.tcp": None}
+    files = (("security", "certificate"), ("security", "private_key"), ("security", "server_certificate"))
+
+    endpoint: str = "opc.tcp://127.0.0.1:4840"
+    nodes: Points | None = None
+    """Node ids, such as `ns=3;s=Room.Air` or `nsu=urn:boiler;i=17`; by default those of `mpc-tv plant`."""
+    security: Security | None = None
+
+    def default_address(self, scenario_name: str, keys: tuple[str, ...]) -> str:
+        return f"nsu=urn:mpc-tv:plant;s={'.'.join(keys)}"
+
+    def address_problem(self, address: str) -> str | None:
+        if _NODE_ID.fullmatch(address):
+            return None
+        return f"{address!r} is not a node id: write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name"
+
+
+def connection_kinds() -> dict[str, type[Connection]]:
+    """The section of each transport, by its key."""
+    return {kind.key: kind for kind in Connection.__subclasses__()}
 
 
 def _name_problems(key: str, given: list[str], known: Sequence[str], *, complete: bool) -> Iterator[Problem]:
     for name in given:
         if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(known) or 'none'}"
-            yield (key, name), f"the plant has no {name!r} among its {key.replace('_value', '')}; {hint}"
+            among = key.replace("_value", "")
+            yield (key, name), f"the plant has no {name!r} among its {among}{suggestion(name, known)}"
     if complete and (missing := [name for name in known if name not in given]):
         yield (key,) if given else (), f"{key} lacks {', '.join(missing)}"

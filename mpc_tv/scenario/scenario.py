@@ -15,7 +15,7 @@ from mpc_tv.model.plant import Plant
 from mpc_tv.model.signals import Signals
 from mpc_tv.rules import RuleError, RuleSet, parse_rules
 from mpc_tv.scenario import saving
-from mpc_tv.scenario.connection import Connection
+from mpc_tv.scenario.connection import Connection, OpcuaConnection, connection_kinds
 from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
 from mpc_tv.scenario.estimator import Estimator
@@ -57,7 +57,8 @@ class Scenario:
     controller: ControllerSettings
     simulation: SimulationSettings
     estimator: Estimator | None
-    opcua: Connection | None
+    opcua: OpcuaConnection | None
+    connection: Connection | None  # the section of whichever transport it names
     _document: Node
     _files: Mapping[str, bytes]
 
@@ -133,10 +134,16 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
     simulation = simulation_settings(
         spec.simulation, timing or _NO_TIMING, true_signals, plant, names, mistakes
     )
-    for key, section in (("estimator", spec.estimator), ("opcua", spec.opcua)):
+    connections = {key: section for key in connection_kinds() if (section := getattr(spec, key))}
+    for key, section in (("estimator", spec.estimator), *connections.items()):
         if section is not None and not mistakes.spoiled_within((key,)):
             for keys, message in section.problems(plant, clock):
                 mistakes.add((key, *keys), message)
+    if len(connections) > 1:
+        first, second, *_ = connections
+        mistakes.add(
+            (second,), f"a scenario has one transport, and this has {first} too: write {first}: null"
+        )
     _refuse_idle_overrides(before, names, mistakes)
     if mistakes or rules is None:
         raise mistakes.error()
@@ -151,6 +158,7 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
         simulation=simulation,
         estimator=spec.estimator,
         opcua=spec.opcua,
+        connection=next(iter(connections.values()), None),
         _document=mistakes.document,
         _files=builder.files,
     )

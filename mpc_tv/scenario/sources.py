@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mpc_tv.errors import ArgumentError, Error, ScenarioError
+from mpc_tv.scenario.connection import connection_kinds
 from mpc_tv.scenario.document import ANY, Keys, Node, Origin, merge
 from mpc_tv.scenario.limits import FORMAT, MAX_FILE_BYTES, MAX_FILES
 from mpc_tv.scenario.mistakes import Mistakes, closest, shorten
@@ -25,7 +26,7 @@ Kind = Literal["scenarios", "configs"]
 DATA_FILES: Keys = (ANY, "signals", ANY, "file")
 _PATHS = (
     DATA_FILES,
-    *(("opcua", "security", key) for key in ("certificate", "private_key", "server_certificate")),
+    *((key, *keys) for key, kind in connection_kinds().items() for keys in kind.files),
 )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mpc_tv.scenario.connection import Connection
+from mpc_tv.scenario.connection import OpcuaConnection
 from mpc_tv.scenario.estimator import Estimator
 from mpc_tv.scenario.fields import (
     Bound,
@@ -175,4 +175,4 @@ class ScenarioSpec(Section):
     controller: ControllerSpec = Field(default_factory=ControllerSpec, description="How plans are made.")
     simulation: SimulationSpec = Field(default_factory=SimulationSpec, description="The simulated run.")
     estimator: Estimator | None = key("How the states are found from the measurements.")
-    opcua: Connection | None = key("How `mpc-tv connect` reaches the plant.")
+    opcua: OpcuaConnection | None = key("How `mpc-tv connect` reaches the plant.")

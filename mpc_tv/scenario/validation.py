@@ -5,6 +5,7 @@ from typing import Any, cast, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from mpc_tv.scenario.connection import connection_kinds
 from mpc_tv.scenario.document import Keys, Node
 from mpc_tv.scenario.fields import describe
 from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
@@ -161,8 +162,10 @@ def _report(keys: Keys, error: Mapping[str, Any], mistakes: Mistakes) -> None:
         close = closest(str(value), expected.split("'")[1::2])
         message = f"expected {expected}, not {describe(value)}" + f"; did you mean {close!r}?" * bool(close)
     elif kind in _EXPECTED:
-        # Nothing under opcua is quoted, since a password may have been typed there.
-        message = f"expected {_EXPECTED[kind]}" + f", not {describe(value)}" * (keys[:1] != ("opcua",))
+        # Nothing in a transport's section is quoted, since a password may have been typed there.
+        message = f"expected {_EXPECTED[kind]}" + f", not {describe(value)}" * (
+            keys[0] not in connection_kinds()
+        )
     else:
         message = error["msg"].replace("Input should", "must")
     mistakes.add(keys, message)

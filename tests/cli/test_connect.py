@@ -5,8 +5,10 @@ import sys
 
 import pytest
 
+import mpc_tv
 from benchmarks.restarts import PATIENCE, Rig, torment
 from mpc_tv.cli import main
+from mpc_tv.cli.serving import endpoint_of
 
 
 def test_the_two_commands_work_together_without_an_opcua_section(tmp_path, monkeypatch, capsys):
@@ -50,8 +52,13 @@ def test_a_missing_extra_is_named(command, monkeypatch, capsys):
     for name in [name for name in sys.modules if name.startswith("mpc_tv.bridges.opcua")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "asyncua", None)
-    assert main([command, "no-such-scenario"]) == 2
+    assert main([command, "room-heating"]) == 2
     assert "pip install 'mpc-tv[opcua]'" in capsys.readouterr().err
+
+
+def test_the_plant_stays_on_loopback_whatever_host_the_scenario_names():
+    scenario = mpc_tv.load("room-heating", overrides={"opcua.endpoint": "opc.tcp://plc.invalid:4850/ua"})
+    assert endpoint_of(scenario, None, loopback=True) == "opc.tcp://127.0.0.1:4850/ua"
 
 
 def test_a_password_in_the_endpoint_is_refused_and_not_repeated(capsys):

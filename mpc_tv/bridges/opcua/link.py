@@ -7,17 +7,17 @@ import socket
 import struct
 import sys
 from collections.abc import Awaitable, Callable, Mapping
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from asyncua import Client, ua
 from asyncua.sync import ThreadLoop
 
-from mpc_tv.bridges.opcua.addresses import connection_of
-from mpc_tv.bridges.opcua.exchange import LinkDown, Snapshot
-from mpc_tv.bridges.opcua.security import Channel, password_of
+from mpc_tv.bridges.opcua.addresses import section_of
+from mpc_tv.bridges.opcua.security import SecureChannel, password_of
 from mpc_tv.bridges.opcua.session import Session
+from mpc_tv.bridges.service.points import Key
+from mpc_tv.bridges.service.transport import LinkDown, Snapshot
 from mpc_tv.clock import Clock
-from mpc_tv.control import Status
 from mpc_tv.errors import ArgumentError, Error
 from mpc_tv.scenario import Scenario
 
@@ -29,16 +29,16 @@ _REFUSALS = ("BadUserAccess", "BadIdentityToken", "BadCertificate", "BadSecurity
 _SESSION_SECONDS = 60  # PLCs allow few sessions, and a killed process leaves its own open for this long
 
 
-class Link:
-    """A blocking Port. Until it has connected once, a refusal or a wrong node is the user's to fix."""
+class OpcuaLink:
+    """A `Link` over OPC UA. Until it has connected once, a refusal or a wrong node is the user's to fix."""
 
     def __init__(self, scenario: Scenario, endpoint: str, *, read_only: bool = False) -> None:
-        connection = connection_of(scenario)
+        connection = section_of(scenario)
         self._scenario = scenario
         self._endpoint = endpoint
         self._read_only = read_only
         self._timeout = Clock("s").duration(connection.timeout)
-        self._channel = Channel(connection.security) if connection.security else None
+        self._channel = SecureChannel(connection.security) if connection.security else None
         self._login = (connection.user, password_of(connection.user)) if connection.user else None
         if self._login and not self._channel:
             logger.warning("without opcua.security, the password may cross the network unencrypted")
@@ -58,12 +58,12 @@ class Link:
     def read(self) -> Snapshot:
         return self._thread.post(self._use(Session.read))
 
-    def write(self, mode: int, inputs: Mapping[str, float], status: Status, beat: int) -> dict[str, str]:
+    def write(self, values: Mapping[Key, Any]) -> dict[Key, str]:
         if self._read_only:
             raise RuntimeError("this link is read-only")
         if self._session is None:  # whatever was decided, it was for the server as it last answered
             raise LinkDown("not connected")
-        return self._thread.post(self._use(lambda session: session.write(mode, inputs, status, beat)))
+        return self._thread.post(self._use(lambda session: session.write(values)))
 
     async def _use(self, request: Callable[[Session], Awaitable[T]]) -> T:
         try:

@@ -59,7 +59,7 @@ def application_uri(certificate: bytes, default: str) -> str:
     )
 
 
-class Channel:
+class SecureChannel:
     """What a secure channel needs, read once so that a wrong file is refused before connecting."""
 
     def __init__(self, security: Security) -> None:

@@ -12,21 +12,19 @@ from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 
 from mpc_tv.bridges.opcua import values
-from mpc_tv.bridges.opcua.addresses import (
+from mpc_tv.bridges.opcua.access import AccessControl
+from mpc_tv.bridges.opcua.addresses import namespace_uri, resolve, section_of
+from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
     REPORTED_MODE,
     STATUS,
     TIME,
     Key,
-    connection_of,
-    namespace_uri,
-    node_map,
-    resolve,
+    addresses_of,
     sensor_group,
 )
-from mpc_tv.bridges.opcua.door import Door
-from mpc_tv.bridges.opcua.running_plant import RunningPlant
+from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import ArgumentError, ScenarioError
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.connection import WRITTEN
@@ -36,21 +34,29 @@ _OUT_OF_RANGE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadOutOfRange))
 _REFRESH = (0.02, 0.25)  # seconds between updates that no read asks for, at least and at most
 
 
-def loopback(scenario: Scenario) -> str:
-    """The scenario's endpoint on this machine alone: its host may well be the real plant's."""
-    parts = urlsplit(connection_of(scenario).endpoint)
-    return parts._replace(netloc=f"127.0.0.1:{parts.port}").geturl()
+def serve_plant(
+    scenario: Scenario,
+    plant: RunningPlant,
+    endpoint: str,
+    *,
+    private_key: Path | None,
+    stop: Callable[[], bool],
+    ready: Callable[[str], None],
+) -> None:
+    asyncio.run(PlantServer(scenario, plant, private_key).serve(endpoint, stop, ready))
 
 
 class PlantServer:
+    """A server with a node for each of the scenario's data points."""
+
     def __init__(self, scenario: Scenario, plant: RunningPlant, private_key: Path | None = None) -> None:
         self._scenario, self._plant = scenario, plant
-        self._nodes = node_map(scenario)
-        given = connection_of(scenario).mode_values
+        self._nodes = addresses_of(scenario)
+        given = section_of(scenario).mode_values
         self._mode_type = _TYPES[type(next(iter(given.values()), ""))]
         self._modes = values.mode_values(scenario.plant.modes, given, self._mode_type)
-        self._door = Door(scenario, private_key)
-        self._server = Server(user_manager=self._door)
+        self._access = AccessControl(scenario, private_key)
+        self._server = Server(user_manager=self._access)
         self._ids: dict[Key, ua.NodeId] = {}
 
     async def serve(self, endpoint: str, stop: Callable[[], bool], ready: Callable[[str], None]) -> None:
@@ -59,7 +65,7 @@ class PlantServer:
         server.set_endpoint(endpoint)
         server.set_server_name(f"mpc-tv plant {self._scenario.name}")
         await server.init()
-        await self._door.fit(server)
+        await self._access.configure(server)
         await self._add_nodes()
         server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
         server.subscribe_server_callback(CallbackType.PostWrite, self._after_write)

@@ -10,21 +10,19 @@ from asyncua import Client, ua
 from asyncua.common.ua_utils import data_type_to_variant_type
 
 from mpc_tv.bridges.opcua import values
-from mpc_tv.bridges.opcua.addresses import (
+from mpc_tv.bridges.opcua.addresses import resolve, section_of
+from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
     REPORTED_MODE,
     STATUS,
     TIME,
     Key,
-    connection_of,
-    node_map,
-    resolve,
+    addresses_of,
     sensor_group,
 )
-from mpc_tv.bridges.opcua.exchange import LinkDown, Snapshot
+from mpc_tv.bridges.service.transport import LinkDown, Snapshot
 from mpc_tv.clock import SECONDS, Clock
-from mpc_tv.control import Status
 from mpc_tv.errors import ScenarioError
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.connection import WRITTEN
@@ -39,11 +37,13 @@ _STALE_STEPS = 3
 
 
 class Session:
+    """The scenario's data points as nodes of a connected server."""
+
     def __init__(self, client: Client, scenario: Scenario, *, read_only: bool) -> None:
         self._client = client
         self._scenario = scenario
         self._read_only = read_only
-        self._nodes = node_map(scenario)
+        self._nodes = addresses_of(scenario)
         self._max_age = _max_age(scenario)
         self._ids: dict[Key, ua.NodeId] = {}
         self._types: dict[Key, ua.VariantType] = {}
@@ -90,24 +90,20 @@ class Session:
             flaws=tuple(flaws),
         )
 
-    async def write(
-        self, mode: int, inputs: Mapping[str, float], status: Status, beat: int
-    ) -> dict[str, str]:
-        # Inputs go before the mode that needs them, and the heartbeat vouches for all before it.
-        items: dict[Key, values.Value] = {
-            ("inputs", name): values.convert(value, self._types["inputs", name])
-            for name, value in inputs.items()
-        }
-        items[MODE] = self._modes[MODE][mode]
-        if STATUS in self._ids:
-            items[STATUS] = values.status_value(status, self._types[STATUS])
-        if HEARTBEAT in self._ids:
-            items[HEARTBEAT] = values.heartbeat_value(beat, self._types[HEARTBEAT])
+    async def write(self, items: Mapping[Key, Any]) -> dict[Key, str]:
         # A server may refuse a write that carries a status or a timestamp.
-        bare = [ua.DataValue(ua.Variant(value, self._types[key]), None) for key, value in items.items()]
+        bare = [ua.DataValue(self._variant(key, value), None) for key, value in items.items()]
         results = await self._client.uaclient.write_attributes([self._ids[key] for key in items], bare)
-        pairs = zip(items, results, strict=True)
-        return {".".join(key): result.name for key, result in pairs if not result.is_good()}
+        return {key: result.name for key, result in zip(items, results, strict=True) if not result.is_good()}
+
+    def _variant(self, key: Key, value: Any) -> ua.Variant:
+        kind = self._types[key]
+        if key == MODE:
+            return ua.Variant(self._modes[MODE][value], kind)
+        convert: Any = {STATUS: values.status_value, HEARTBEAT: values.heartbeat_value}.get(
+            key, values.convert
+        )
+        return ua.Variant(convert(value, kind), kind)
 
     async def _request(self, items: Sequence[tuple[ua.NodeId, ua.AttributeIds]]) -> list[Any]:
         request = ua.ReadParameters(
@@ -136,9 +132,7 @@ class Session:
         elif kind not in (*values.NUMBERS, ua.VariantType.Boolean, ua.VariantType.Null):
             raise ValueError(f"its type, {kind.name}, is not a number")
         if key in (MODE, REPORTED_MODE):
-            self._modes[key] = values.mode_values(
-                plant.modes, connection_of(self._scenario).mode_values, kind
-            )
+            self._modes[key] = values.mode_values(plant.modes, section_of(self._scenario).mode_values, kind)
         elif key[0] == "inputs":
             index = plant.inputs.index(key[1])
             for bound in (plant.input_min[index], plant.input_max[index]):
@@ -164,6 +158,6 @@ def _numbers(
 
 def _max_age(scenario: Scenario) -> float:
     """In seconds."""
-    given, unit = connection_of(scenario).max_age, scenario.clock.unit or "s"
+    given, unit = section_of(scenario).max_age, scenario.clock.unit or "s"
     age = _STALE_STEPS * scenario.controller.step if given is None else Clock(unit).duration(given)
     return age * SECONDS[unit]

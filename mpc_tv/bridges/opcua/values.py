@@ -7,6 +7,7 @@ from typing import Any
 
 from asyncua import ua
 
+from mpc_tv.bridges.service.points import STATUS_CODES
 from mpc_tv.control import Status
 
 Value = bool | int | float | str
@@ -24,24 +25,6 @@ INTEGERS = {
 }
 NUMBERS = (Type.Float, Type.Double, *INTEGERS)
 SCALARS = (Type.Boolean, Type.String, *NUMBERS)
-
-# PLC programs rely on these positions: add at the end only.
-STATUS_CODES = (
-    Status.OK,
-    Status.LATE_CALL,
-    Status.SKIPPED_CALL,
-    Status.REPEATED_CALL,
-    Status.CLOCK_STEPPED_BACK,
-    Status.SHORT_FORECAST,
-    Status.MISSING_READING,
-    Status.BAD_READING,
-    Status.OUT_OF_DOMAIN,
-    Status.INFEASIBLE,
-    Status.SOLVER_FAILED,
-    Status.TIMEOUT,
-    Status.RULE_CONFLICT,
-    Status.CONSTRAINT_BROKEN,
-)
 
 
 def mode_values(modes: Sequence[str], given: Mapping[str, Value], kind: Type) -> list[Value]:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mpc_tv.bridges.opcua.addresses import connection_of
+from mpc_tv.bridges.service.points import connection_of
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ScenarioError
 from mpc_tv.rules.rule import Rule
@@ -39,7 +39,7 @@ def with_margins(scenario: Scenario) -> Scenario:
         margin = scenario.clock.describe(latency)
         raise ScenarioError(
             f"the rules leave no room for a switch that comes {margin} after its tick: "
-            f"loosen them, or lower opcua.latency. With that margin,\n{error}"
+            f"loosen them, or lower {connection_of(scenario).key}.latency. With that margin,\n{error}"
         ) from None
 
 

@@ -8,7 +8,8 @@ from asyncua import sync, ua
 
 import mpc_tv
 from mpc_tv import Status
-from mpc_tv.bridges.opcua.link import Link
+from mpc_tv.bridges.opcua.link import OpcuaLink
+from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS
 from mpc_tv.errors import ScenarioError
 
 Type = ua.VariantType
@@ -70,7 +71,7 @@ class Plc:
             "controller": {"step": 1, "horizon": 2},
             "opcua": {"nodes": named | dict(nodes), **opcua},
         }
-        return Link(mpc_tv.load(scenario), self.endpoint, read_only=read_only)
+        return OpcuaLink(mpc_tv.load(scenario), self.endpoint, read_only=read_only)
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +104,10 @@ def plc(running):
 def test_the_mode_is_written_in_the_nodes_own_type(plc, node, given, expected):
     with plc.link(node, mode_values=given) as link:
         link.read()
-        assert link.write(0, {"speed": 1499.7}, Status.BAD_READING, 257) == {}
+        assert (
+            link.write({("inputs", "speed"): 1499.7, MODE: 0, STATUS: Status.BAD_READING, HEARTBEAT: 257})
+            == {}
+        )
         assert link.read().running == 0
     assert plc[node] == expected
     assert type(plc[node]) is type(expected)
@@ -172,7 +176,7 @@ def test_a_refused_write_names_its_node(plc):
         link.read()
         plc.nodes["relay"].set_writable(False)
         try:
-            assert link.write(0, {"speed": 0}, Status.OK, 1) == {"mode": "BadUserAccessDenied"}
+            assert link.write({MODE: 0}) == {MODE: "BadUserAccessDenied"}
         finally:
             plc.nodes["relay"].set_writable()
 

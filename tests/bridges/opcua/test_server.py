@@ -13,11 +13,10 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 import mpc_tv
-from mpc_tv import Status
-from mpc_tv.bridges.opcua.link import Link
-from mpc_tv.bridges.opcua.running_plant import RunningPlant
+from mpc_tv.bridges.opcua.link import OpcuaLink
 from mpc_tv.bridges.opcua.security import KEY_PASSWORD, PASSWORD
-from mpc_tv.bridges.opcua.server import PlantServer, loopback
+from mpc_tv.bridges.opcua.server import PlantServer
+from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import ArgumentError
 
 SECRET, PASSPHRASE = "correct horse", "battery staple"
@@ -83,12 +82,12 @@ def site(tmp_path_factory):
 def test_a_certified_user_controls_the_plant_and_no_secret_is_logged(site, caplog):
     folder, endpoint, plant = site
     caplog.set_level(logging.DEBUG, "mpc_tv")
-    with Link(secured(folder), endpoint) as link:
+    with OpcuaLink(secured(folder), endpoint) as link:
         snapshot = link.read()
         assert snapshot.readings == pytest.approx({"T_air": 19, "T_wall": 19.5}, abs=0.2)
         assert snapshot.signals["T_out"] == pytest.approx(-1.54, abs=0.1)
-        assert link.write(1, {"fan": 0.5}, Status.OK, 1) == {}
-        assert link.write(1, {"fan": 1.5}, Status.OK, 2) == {"inputs.fan": "BadOutOfRange"}
+        assert link.write({("mode",): 1, ("inputs", "fan"): 0.5}) == {}
+        assert link.write({("inputs", "fan"): 1.5}) == {("inputs", "fan"): "BadOutOfRange"}
         assert link.read().running == 1
     assert (plant.mode, plant.inputs.tolist()) == (1, [0.5])
     assert "connected" in caplog.text
@@ -101,7 +100,7 @@ def test_a_wrong_password_or_certificate_is_refused_for_good(site, monkeypatch, 
     folder, endpoint, _ = site
     monkeypatch.setenv(PASSWORD, password)
     with (
-        Link(secured(folder, client), endpoint) as link,
+        OpcuaLink(secured(folder, client), endpoint) as link,
         pytest.raises(ArgumentError, match="refuses") as error,
     ):
         link.read()
@@ -113,15 +112,10 @@ def test_a_missing_secret_names_its_variable(site, monkeypatch, variable):
     folder, endpoint, _ = site
     monkeypatch.delenv(variable)
     with pytest.raises(ArgumentError, match=variable):
-        Link(secured(folder), endpoint)
+        OpcuaLink(secured(folder), endpoint)
 
 
 def test_a_key_must_be_the_certificates_own(site):
     folder, endpoint, _ = site
     with pytest.raises(ArgumentError, match=r"stranger\.key is not the key"):
-        Link(secured(folder, key="stranger"), endpoint)
-
-
-def test_the_plant_stays_on_loopback_whatever_host_the_scenario_names():
-    scenario = mpc_tv.load("room-heating", overrides={"opcua.endpoint": "opc.tcp://plc.invalid:4850/ua"})
-    assert loopback(scenario) == "opc.tcp://127.0.0.1:4850/ua"
+        OpcuaLink(secured(folder, key="stranger"), endpoint)

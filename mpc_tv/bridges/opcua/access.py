@@ -9,16 +9,16 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
 from mpc_tv.bridges.opcua import security
-from mpc_tv.bridges.opcua.addresses import connection_of
+from mpc_tv.bridges.opcua.addresses import section_of
 from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario import Scenario
 
 
-class Door(UserManager):
-    """Lets in the client that the scenario describes: its certificate and its user, if it has them."""
+class AccessControl(UserManager):
+    """The server's check of a client: it must have the scenario's certificate and user, if there are any."""
 
     def __init__(self, scenario: Scenario, private_key: Path | None) -> None:
-        connection = connection_of(scenario)
+        connection = section_of(scenario)
         self._security, self._user = connection.security, connection.user
         self._password = security.password_of(self._user) if self._user else ""
         if (self._security is None) != (private_key is None):
@@ -30,7 +30,7 @@ class Door(UserManager):
             self._certificate = security.read_certificate(self._security.server_certificate)
             self._key = security.read_private_key(private_key, self._certificate)
 
-    async def fit(self, server: Server) -> None:
+    async def configure(self, server: Server) -> None:
         server.set_identity_tokens([ua.UserNameIdentityToken if self._user else ua.AnonymousIdentityToken])
         if self._security is None:
             server.set_security_policy([ua.SecurityPolicyType.NoSecurity])

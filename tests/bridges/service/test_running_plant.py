@@ -4,8 +4,8 @@ import math
 import pytest
 
 import mpc_tv
-from mpc_tv.bridges.opcua import running_plant
-from mpc_tv.bridges.opcua.running_plant import RunningPlant
+from mpc_tv.bridges.service import running_plant
+from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import CheckpointError
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from mpc_tv.bridges.opcua.csv_log import CsvLog
+from mpc_tv.bridges.service.csv_log import CsvLog
 from mpc_tv.errors import ArgumentError
 
 

@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 class CsvLog:
-    """Each row starts with the time by the wall clock, in UTC."""
+    """A log whose rows each start with the time by the wall clock, in UTC."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path = path

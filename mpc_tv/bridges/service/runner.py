@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from mpc_tv.bridges.opcua.addresses import TIME, node_map, sensor_group
-from mpc_tv.bridges.opcua.csv_log import CsvLog
-from mpc_tv.bridges.opcua.link import Link
-from mpc_tv.bridges.opcua.lock import exclusive
-from mpc_tv.bridges.opcua.loop import Loop, Tick
+from mpc_tv.bridges.service.checkpoint import exclusive
+from mpc_tv.bridges.service.csv_log import CsvLog
+from mpc_tv.bridges.service.loop import ControlLoop, Tick
 from mpc_tv.bridges.service.margins import with_margins
+from mpc_tv.bridges.service.points import TIME, addresses_of, sensor_group
+from mpc_tv.bridges.service.transport import transport_of
 from mpc_tv.control import Controller
 from mpc_tv.scenario import Scenario
 
@@ -28,18 +28,18 @@ def control(
     dry_run: bool = False,
 ) -> Iterator[Tick]:
     """Controls the plant at the endpoint until `stop` says so, and yields each step."""
-    nodes = node_map(scenario)
-    if speed is not None and TIME in nodes:
-        logger.info("plant time comes from the time node, so the server sets the speed")
-    read = [key[1] for key in nodes if key[0] in (sensor_group(scenario), "signals", "parameters")]
+    transport, points = transport_of(scenario), addresses_of(scenario)
+    if speed is not None and TIME in points:
+        logger.info("the plant reports its time, so it sets the speed")
+    read = [key[1] for key in points if key[0] in (sensor_group(scenario), "signals", "parameters")]
     columns = ["t", "mode", "found_mode", *read, *scenario.plant.inputs]
     with ExitStack() as stack:
         if not dry_run:
             stack.enter_context(exclusive(checkpoint))
-        link = stack.enter_context(Link(scenario, endpoint, read_only=dry_run))
+        link = stack.enter_context(transport.open_link(scenario, endpoint, read_only=dry_run))
         table = CsvLog(log, [*columns, "status", "write", "step_seconds", "message"])
         controller = stack.enter_context(Controller(with_margins(scenario)))
-        for tick in Loop(controller, link, checkpoint, speed=speed, dry_run=dry_run).ticks(stop):
+        for tick in ControlLoop(controller, link, checkpoint, speed=speed, dry_run=dry_run).ticks(stop):
             table.append(_row(tick, scenario))
             yield tick
 

@@ -8,7 +8,7 @@ import pytest
 
 from mpc_tv import Status
 from mpc_tv.errors import CheckpointError
-from tests.bridges.opcua.world import OFF, ON, World, die, drop, follower
+from tests.bridges.service.world import OFF, ON, World, die, drop, follower
 
 DWELL = [{"min_on": 3, "of": "on"}, {"min_off": 3, "of": "on"}]
 
@@ -42,7 +42,7 @@ def test_a_switch_that_lands_just_before_a_kill_counts(make):
     assert world.times == pytest.approx([0, 4], abs=0.02)
 
 
-@pytest.mark.parametrize("fault", [die, drop, lambda mode: {"mode": "BadNotWritable"}])
+@pytest.mark.parametrize("fault", [die, drop, lambda mode: {("mode",): "BadNotWritable"}])
 def test_a_switch_that_never_landed_costs_no_budget(make, fault):
     world = make([{"max_switches": 2, "per": "run"}])
     world.once(fault)

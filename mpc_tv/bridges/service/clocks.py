@@ -1,25 +1,26 @@
-"""Plant time that outlasts a restart: from the wall clock, or from a node of the server."""
+"""Plant time that outlasts a restart: from the wall clock, or as the plant reports it."""
 
 import logging
 import time
 from typing import Any, Protocol
 
-from mpc_tv.bridges.opcua.addresses import TIME, node_map
-from mpc_tv.bridges.opcua.exchange import Snapshot
+from mpc_tv.bridges.service.points import TIME, addresses_of
 from mpc_tv.clock import SECONDS
 from mpc_tv.scenario import Scenario
 
 logger = logging.getLogger(__name__)
 
 _SET = 1.0  # seconds by which the wall clock must leave the steady one to count as set
-_STUCK = 30.0  # seconds after which a time node that stands still is reported
+_STUCK = 30.0  # seconds after which a reported time that stands still is reported
 
 
 class PlantClock(Protocol):
+    """A source of plant time."""
+
     basis: dict[str, Any]  # for the checkpoint: times on equal bases can be compared
 
-    def read(self, snapshot: Snapshot) -> tuple[float, float]:
-        """Plant time, not earlier than the snapshot; and by how much the clock was set since the last."""
+    def read(self, reported: float | None) -> tuple[float, float]:
+        """Plant time just after a read that gave `reported`; and by how much the clock was set meanwhile."""
 
     def seconds_until(self, t: float) -> float: ...
 
@@ -30,8 +31,8 @@ def rate_of(scenario: Scenario, speed: float) -> float:
 
 
 def make_clock(scenario: Scenario, speed: float | None, stored: dict[str, Any] | None) -> PlantClock:
-    if TIME in node_map(scenario):
-        return NodeClock()
+    if TIME in addresses_of(scenario):
+        return ReportedClock()
     rate, start = rate_of(scenario, speed or 1.0), scenario.clock.start
     if start is not None and speed in (None, 1):
         return WallClock(start.timestamp(), rate)
@@ -39,14 +40,14 @@ def make_clock(scenario: Scenario, speed: float | None, stored: dict[str, Any] |
 
 
 class WallClock:
-    """Runs on the steady clock, and follows the wall clock where that is set."""
+    """Plant time as (wall clock - origin) * rate. Runs on the steady clock, and notices a reset."""
 
     def __init__(self, origin: float, rate: float) -> None:
         self.basis: dict[str, Any] = {"origin": origin, "rate": rate}
         self._origin, self._rate = origin, rate
         self._offset = time.time() - time.monotonic()
 
-    def read(self, snapshot: Snapshot) -> tuple[float, float]:
+    def read(self, reported: float | None) -> tuple[float, float]:
         change = time.time() - time.monotonic() - self._offset
         if abs(change) < _SET:
             change = 0.0
@@ -60,8 +61,8 @@ class WallClock:
         return (time.monotonic() + self._offset - self._origin) * self._rate
 
 
-class NodeClock:
-    """The server's time is the truth. Its pace is measured only to know how long to sleep."""
+class ReportedClock:
+    """Plant time as the plant reports it. Its pace is measured only to know how long to sleep."""
 
     def __init__(self) -> None:
         self.basis: dict[str, Any] = {"node": True}
@@ -69,9 +70,9 @@ class NodeClock:
         self._rate: float | None = None
         self._stuck = False
 
-    def read(self, snapshot: Snapshot) -> tuple[float, float]:
-        assert snapshot.time is not None
-        t, moment = float(snapshot.time), time.monotonic()
+    def read(self, reported: float | None) -> tuple[float, float]:
+        assert reported is not None
+        t, moment = float(reported), time.monotonic()
         before, then = self._last or (None, moment)
         if t != before:
             if before is not None and t > before and moment > then:
@@ -80,7 +81,7 @@ class NodeClock:
             self._last, self._stuck = (t, moment), False
         elif moment - then > _STUCK and not self._stuck:
             logger.warning(
-                "the time node has stood at %g for %g s; no step is taken until it moves", t, _STUCK
+                "the plant's time has stood at %g for %g s; no step is taken until it moves", t, _STUCK
             )
             self._stuck = True
         return t, 0.0
@@ -90,5 +91,5 @@ class NodeClock:
             return 0.0
         last, then = self._last
         waited = time.monotonic() - then
-        # Where the node is behind its pace, it is asked less and less often.
+        # Where the plant is behind its pace, it is asked less and less often.
         return max((t - last) / self._rate - waited if self._rate else 0.0, waited / 4)

@@ -3,9 +3,10 @@
 import numpy as np
 
 import mpc_tv
-from mpc_tv.bridges.opcua import clocks, loop
-from mpc_tv.bridges.opcua.exchange import LinkDown, Snapshot
+from mpc_tv.bridges.service import clocks, loop
 from mpc_tv.bridges.service.margins import with_margins
+from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS
+from mpc_tv.bridges.service.transport import LinkDown, Snapshot
 from mpc_tv.rules import audit
 
 OFF, ON = 0, 1
@@ -13,9 +14,8 @@ OFF, ON = 0, 1
 
 def follower(rules, *, timed=True, **opcua):
     """A plant that is best run in whichever mode its one reading, 0 or 1, asks for. Its step is 1 s."""
-    nodes = {"mode": "ns=2;s=mode", "states": {"wish": "ns=2;s=wish"}} | (
-        {"time": "ns=2;s=t"} if timed else {}
-    )
+    nodes = {key: f"ns=2;s={key}" for key in ("mode", "status", "heartbeat", *["time"] * timed)}
+    nodes["states"] = {"wish": "ns=2;s=wish"}
     return mpc_tv.load(
         {
             "name": "follower",
@@ -39,7 +39,7 @@ class Killed(BaseException):
 
 
 class World:
-    """The Port, and the `time` module of the loop. By default it always wishes for the other mode."""
+    """The Link, and the `time` module of the loop. By default it always wishes for the other mode."""
 
     def __init__(self, scenario, folder, monkeypatch):
         self.scenario, self.checkpoint = scenario, folder / "checkpoint.json"
@@ -74,7 +74,8 @@ class World:
         readings = {"wish": float(self.wish())}
         return Snapshot(*modes, str(self.boot), self.now + self.clock_error, readings, **self.extras)
 
-    def write(self, mode, inputs, status, beat):
+    def write(self, values):
+        mode, status, beat = values[MODE], values[STATUS], values[HEARTBEAT]
         self.now += 0.001
         self.writes.append((self.now, mode, status, beat))
         return self.on_write(mode) or {}
@@ -105,7 +106,7 @@ class World:
         while self.now < until:
             self.controller.restore(self._new)
             try:
-                for tick in loop.Loop(self.controller, self, self.checkpoint, **options).ticks(
+                for tick in loop.ControlLoop(self.controller, self, self.checkpoint, **options).ticks(
                     lambda: self.now >= until
                 ):
                     ticks.append(tick)

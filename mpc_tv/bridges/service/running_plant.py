@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mpc_tv.bridges.opcua.addresses import TIME, node_map
-from mpc_tv.bridges.opcua.clocks import rate_of
-from mpc_tv.bridges.opcua.csv_log import CsvLog
+from mpc_tv.bridges.service.clocks import rate_of
+from mpc_tv.bridges.service.csv_log import CsvLog
+from mpc_tv.bridges.service.points import TIME, addresses_of
 from mpc_tv.errors import CheckpointError, ScenarioError
 from mpc_tv.files import write_atomically
 from mpc_tv.scenario import Scenario
@@ -27,6 +27,8 @@ _BUSY = 0.5  # seconds of simulating at a stretch, after which plant time falls 
 
 
 class RunningPlant:
+    """A simulated plant that is advanced to the present whenever it is looked at or commanded."""
+
     def __init__(self, scenario: Scenario, speed: float, checkpoint: Path | None, log: Path | None) -> None:
         self._scenario, self._checkpoint = scenario, checkpoint
         self._step, self._rate = scenario.controller.step, rate_of(scenario, speed)
@@ -35,7 +37,7 @@ class RunningPlant:
         modes = (plant.initial_mode, scenario.controller.safe_mode, 0)
         self.mode = next(mode for mode in modes if mode is not None)
         self.inputs = np.array(scenario.controller.safe_inputs, dtype=float)
-        if scenario.clock.start and speed == 1 and TIME not in node_map(scenario):
+        if scenario.clock.start and speed == 1 and TIME not in addresses_of(scenario):
             self.model.t = scenario.clock.plant_time(datetime.now(UTC))  # as `connect` will reckon it
         self.t = self.model.t  # ahead of the model's only within a step of a discrete plant
         self._left = self._restore(checkpoint) if checkpoint and checkpoint.exists() else None

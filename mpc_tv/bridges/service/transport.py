@@ -1,0 +1,74 @@
+"""What the service needs from a protocol, free of any protocol's own types.
+
+A transport is the module `mpc_tv.bridges.KEY`, where KEY is its section's key in a scenario. It has the two
+functions of `Transport`.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from mpc_tv.bridges.service.points import Key, connection_of
+from mpc_tv.bridges.service.running_plant import RunningPlant
+from mpc_tv.scenario import Scenario
+
+
+class LinkDown(Exception):
+    """The other end did not answer. A write may have landed all the same."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All data points at one moment. Modes are indices into the plant's modes."""
+
+    commanded: int | None  # the mode that the plant holds as its command; None if that cannot be read
+    running: int | None  # the mode that the plant reports, else the commanded one
+    boot: str = ""  # changes when the plant's server restarts
+    time: float | None = None  # plant time, if the plant gives it: all else here has happened by then
+    readings: dict[str, float] = field(default_factory=dict)  # NaN where bad, here and below
+    signals: dict[str, float | list[float]] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    flaws: tuple[str, ...] = ()  # which values are bad, and why
+
+
+class Link(Protocol):
+    """The controller's end of a transport. Both methods block, and raise LinkDown."""
+
+    def read(self) -> Snapshot:
+        """Connects if need be. At the first connection, what only the user can mend raises an `Error`."""
+
+    def write(self, values: Mapping[Key, Any]) -> dict[Key, str]:
+        """Writes over the connection of the last read, and returns the reason for each refusal.
+
+        The mode is given as its index, the status as a `Status`, and the heartbeat as a count. Nothing is
+        kept to be sent later.
+        """
+
+
+class Transport(Protocol):
+    """A protocol's two ends."""
+
+    def open_link(
+        self, scenario: Scenario, endpoint: str, *, read_only: bool
+    ) -> AbstractContextManager[Link]:
+        """For `mpc-tv connect`."""
+
+    def serve_plant(
+        self,
+        scenario: Scenario,
+        plant: RunningPlant,
+        endpoint: str,
+        *,
+        private_key: Path | None,
+        stop: Callable[[], bool],
+        ready: Callable[[str], None],
+    ) -> None:
+        """For `mpc-tv plant`: starts the plant, calls `ready` with the endpoint, and serves until `stop`."""
+
+
+def transport_of(scenario: Scenario) -> Transport:
+    """Imported only now, since each needs an extra of its own."""
+    return cast(Transport, import_module(f"mpc_tv.bridges.{connection_of(scenario).key}"))
