@@ -30,12 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mpc_tv.cli.grid import parse_grid
-    from mpc_tv.simulation.interrupts import Interrupts
+    from mpc_tv.interrupts import ctrl_c_guard
     from mpc_tv.simulation.sweeps import Sweep, cluster_pool, local_pool, make_cases
 
     grid = parse_grid(args.vary, args.seeds)
     with warning_once(), progress_bar("sweep") as progress:
-        with Interrupts():
+        with ctrl_c_guard():
             cases = make_cases(
                 lambda values: options.load_scenario(args, values), grid, floor=not args.no_floor
             )

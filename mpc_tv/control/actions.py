@@ -1,63 +1,47 @@
-"""Turning a plan, or the lack of one, into a move that keeps the rules."""
+"""From what a plan or a fallback proposes to an action that keeps the rules."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.control.engine import Engine
-from mpc_tv.planning import Plan
+from mpc_tv.planning import Plan, Planner
 from mpc_tv.rules import History, follow, resolve_conflicts
 from mpc_tv.scenario import Scenario
 
 
-class Wish(NamedTuple):
+class Proposal(NamedTuple):
+    """What the controller would like to apply. It is not yet checked against anything."""
+
     modes: Ints  # for each interval of the grid
     inputs: Floats  # for the first
     words: str = ""  # what a fallback does, for the decision's message
     plan: Plan | None = None  # if it was made for this step
 
+    @classmethod
+    def of(cls, plan: Plan, words: str = "") -> "Proposal":
+        return cls(plan.mode_indices, plan.inputs[0], words, plan)
+
 
 class Action(NamedTuple):
+    """What is applied until the next call."""
+
     mode: int
     inputs: Floats
-    gave_way: tuple[int, ...]
+    gave_way: tuple[int, ...]  # rules that no mode could keep
 
 
-def planned(plan: Plan, words: str = "") -> Wish:
-    return Wish(plan.mode_indices, plan.inputs[0], words, plan)
+class ActionFilter:
+    """The last check before the plant. Every proposal passes through it, whoever made it."""
 
+    def __init__(self, scenario: Scenario, planner: Planner) -> None:
+        self._scenario, self._planner = scenario, planner
+        self._stays_can_end = scenario.rules.automaton(History(), planner.grid(0.0)).can_force
 
-def fall_back(
-    scenario: Scenario, grid: Floats, last: Plan | None, rescue: Callable[[], Plan | None], held: Wish
-) -> Wish:
-    middles = (grid[:-1] + grid[1:]) / 2  # a call that comes a little early still gets its own interval
-    if last is not None and last.t[0] <= middles[0] < last.t[-1]:
-        index = np.searchsorted(last.t[:-1], middles, side="right") - 1
-        return Wish(last.mode_indices[index], last.inputs[index[0]], "following the last plan")
-    settings = scenario.controller
-    if settings.safe_mode is not None:
-        return Wish(np.full(len(middles), settings.safe_mode), settings.safe_inputs, "using the safe mode")
-    if (plan := rescue()) is not None:
-        return planned(plan, "planned without the solver")
-    return held
-
-
-def hold(scenario: Scenario, grid: Floats, mode: int | None, inputs: Floats | None) -> Wish:
-    inputs = scenario.controller.safe_inputs if inputs is None else inputs
-    return Wish(np.full(len(grid) - 1, mode or 0), inputs, "holding the mode")
-
-
-def make_legal(wish: Wish, engine: Engine, history: History, grid: Floats, parameters: Floats) -> Action:
-    """Every move passes through here, whoever proposed it."""
-    mode, scenario = int(wish.modes[0]), engine.scenario
-    gave_way: tuple[int, ...] = ()
-    if mode != history.mode or engine.stays_can_end:  # else no rule can object, and most steps are such
-        automaton, _ = resolve_conflicts(
-            scenario.rules, history, grid, final=grid[-1] == scenario.controller.until
-        )
-        modes, gave_way = follow(automaton, wish.modes)
-        mode = int(modes[0])
-    inputs = engine.planner.clip(mode, wish.inputs, parameters) if len(wish.inputs) else wish.inputs
-    return Action(mode, inputs, gave_way)
+    def apply(self, proposal: Proposal, history: History, grid: Floats, parameters: Floats) -> Action:
+        mode, inputs, scenario = int(proposal.modes[0]), proposal.inputs, self._scenario
+        gave_way: tuple[int, ...] = ()
+        if mode != history.mode or self._stays_can_end:  # else no rule can object, and most steps are such
+            final = grid[-1] == scenario.controller.until
+            automaton, _ = resolve_conflicts(scenario.rules, history, grid, final=final)
+            modes, gave_way = follow(automaton, proposal.modes)
+            mode = int(modes[0])
+        return Action(mode, self._planner.clip(mode, inputs, parameters) if len(inputs) else inputs, gave_way)

@@ -1,4 +1,7 @@
-"""A controller's memory as a JSON file. All is stored by name, so that it outlives a retuned scenario."""
+"""A controller's state as a JSON file. All is stored by name, so that it outlives a retuned scenario.
+
+The keys are on users' disks. Each is written out, here or in a `to_dict`, so that no rename can touch it.
+"""
 
 import hashlib
 import json
@@ -8,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision, Status
 from mpc_tv.control.forecasts import Forecast
-from mpc_tv.control.memory import Memory
-from mpc_tv.control.timeline import Timeline
+from mpc_tv.control.state import ControllerState
 from mpc_tv.errors import CheckpointError
 from mpc_tv.files import write_atomically
 from mpc_tv.planning import Plan
@@ -21,9 +24,9 @@ FORMAT = 1
 KIND = "mpc_tv checkpoint"
 
 
-def write(path: Path, memory: Memory, scenario: Scenario, extra: Any) -> None:
+def write(path: Path, state: ControllerState, scenario: Scenario, extra: Any) -> None:
     try:
-        content = {"plant": _identity(scenario), **_to_dict(memory, scenario), "extra": extra}
+        content = {"plant": _identity(scenario), **_to_dict(state, scenario), "extra": extra}
         content = json.loads(json.dumps(content, default=_plain))  # as it will be read: every key a text
         document = {"kind": KIND, "format": FORMAT, "sha256": _checksum(content), "content": content}
         write_atomically(path, json.dumps(document, separators=(",", ":")).encode() + b"\n")
@@ -33,7 +36,7 @@ def write(path: Path, memory: Memory, scenario: Scenario, extra: Any) -> None:
         raise CheckpointError(f"{path}: cannot write the checkpoint: {error}") from error
 
 
-def read(path: Path, scenario: Scenario) -> tuple[Memory, Any]:
+def read(path: Path, scenario: Scenario) -> tuple[ControllerState, Any]:
     try:
         content = _open(path)
         for key, ours in _identity(scenario).items():
@@ -84,23 +87,23 @@ def _identity(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _to_dict(memory: Memory, scenario: Scenario) -> dict[str, Any]:
-    decision = memory.decision
-    both = (memory.plan, decision.plan if decision else None)  # mostly the same
+def _to_dict(state: ControllerState, scenario: Scenario) -> dict[str, Any]:
+    decision = state.decision
+    both = (state.plan, decision.plan if decision else None)  # mostly the same
     plans = [plan for plan in dict.fromkeys(both) if plan is not None]
     return {
-        "timeline": memory.timeline.to_dict(scenario.plant.modes),
-        "parameters": dict(memory.parameters),
-        "forecasts": {name: forecast.to_dict() for name, forecast in memory.forecasts.items()},
-        "estimator": memory.estimator,
+        "timeline": state.past.to_dict(scenario.plant.modes),
+        "parameters": dict(state.parameters),
+        "forecasts": {name: forecast.to_dict() for name, forecast in state.forecasts.items()},
+        "estimator": state.estimator,
         "plans": [plan.to_dict() for plan in plans],
-        "plan": memory.plan and plans.index(memory.plan),
-        "failures": memory.failures,
-        "decision": decision and {**vars(decision), "plan": decision.plan and plans.index(decision.plan)},
+        "plan": state.plan and plans.index(state.plan),
+        "failures": state.failures,
+        "decision": decision and _decision_to_dict(decision, plans),
     }
 
 
-def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
+def _from_dict(content: dict[str, Any], scenario: Scenario) -> ControllerState:
     plant = scenario.plant
     # A plan whose columns are in another order is dropped; the next step makes a new one.
     plans = {
@@ -108,9 +111,9 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
         for index, plan in enumerate(map(Plan.from_dict, content["plans"]))
         if (plan.mode_names, plan.state_names, plan.input_names) == (plant.modes, plant.states, plant.inputs)
     }
-    decision = content["decision"] and _decision(content["decision"], plans, scenario)
-    return Memory(
-        timeline=Timeline.from_dict(content["timeline"], plant.modes),
+    decision = content["decision"] and _decision_from_dict(content["decision"], plans, scenario)
+    return ControllerState(
+        past=TimedHistory.from_dict(content["timeline"], plant.modes),
         parameters={k: float(v) for k, v in content["parameters"].items() if k in plant.parameters},
         forecasts={k: Forecast.from_dict(v) for k, v in content["forecasts"].items() if k in plant.signals},
         estimator=content["estimator"],
@@ -121,12 +124,30 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> Memory:
     )
 
 
-def _decision(data: dict[str, Any], plans: dict[int, Plan], scenario: Scenario) -> Decision:
-    defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
-    revived: dict[str, Any] = {
-        "inputs": {name: data["inputs"].get(name, default) for name, default in defaults},
-        "status": Status(data["status"]),
-        "gave_way": tuple(data["gave_way"]),
-        "plan": plans.get(data["plan"]),
+def _decision_to_dict(decision: Decision, plans: list[Plan]) -> dict[str, Any]:
+    return {
+        "mode": decision.mode,
+        "inputs": decision.inputs,
+        "status": decision.status,
+        "t": decision.t,
+        "message": decision.message,
+        "gave_way": decision.gave_way,
+        "state": decision.state,
+        "plan": decision.plan and plans.index(decision.plan),
+        "seconds": decision.seconds,
     }
-    return Decision(**(data | revived))
+
+
+def _decision_from_dict(data: dict[str, Any], plans: dict[int, Plan], scenario: Scenario) -> Decision:
+    defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
+    return Decision(
+        mode=data["mode"],
+        inputs={name: data["inputs"].get(name, default) for name, default in defaults},
+        status=Status(data["status"]),
+        t=data["t"],
+        message=data["message"],
+        gave_way=tuple(data["gave_way"]),
+        state=data["state"],
+        plan=plans.get(data["plan"]),
+        seconds=data["seconds"],
+    )

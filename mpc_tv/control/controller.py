@@ -1,4 +1,4 @@
-"""The controller's public face, and the order of things within a step."""
+"""The controller's public face: it checks a call's arguments, and commits each step whole."""
 
 import logging
 import math
@@ -14,15 +14,15 @@ from typing import Any, Self
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control import checkpoint
+from mpc_tv.control.actions import ActionFilter
 from mpc_tv.control.arguments import applied_modes, as_number, by_name, plant_time, usable_times
+from mpc_tv.control.backend import Backend
+from mpc_tv.control.clock_faults import TimedHistory, same_time
 from mpc_tv.control.decision import Decision, Fault, Status
-from mpc_tv.control.engine import Engine
 from mpc_tv.control.forecasts import revise
-from mpc_tv.control.memory import Memory
 from mpc_tv.control.readings import read
-from mpc_tv.control.step import Step
-from mpc_tv.control.timeline import Timeline, same_time
-from mpc_tv.control.worker import Workers
+from mpc_tv.control.state import ControllerState
+from mpc_tv.control.step import ControlStep
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
@@ -37,18 +37,17 @@ class Controller:
     """
 
     def __init__(self, scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any]) -> None:
-        started = time.monotonic()
         self._scenario = scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         self._earliest, self._latest = usable_times(scenario.clock, scenario.controller.step)
         self._lock = threading.RLock()
-        self._engine = engine = Engine(scenario)
-        self._memory = Memory(Timeline(History(scenario.plant.initial_mode)), {}, {}, engine.first_memory)
-        engine.warm_up()
+        self._backend = backend = Backend(scenario)
+        self._actions = ActionFilter(scenario, backend.planner)
+        past = TimedHistory(History(scenario.plant.initial_mode))
+        self._state = ControllerState(past, {}, {}, backend.first_memory)
         # A step without readings or a past, never committed, loads what the rules and the fallback need.
-        blank = self._memory._replace(timeline=Timeline(History()))
-        Step(engine, None, blank, 0.0, started).take(*read(None, self._sensors), None, {})
-        limit = scenario.controller.time_limit
-        self._workers = None if limit is None else Workers(engine, limit, time.monotonic() - started)
+        blank = self._state._replace(past=TimedHistory(History()))
+        step = ControlStep(backend, self._actions, blank, 0.0, time.monotonic())
+        step.take(*read(None, self._sensors), None, {})
 
     @property
     def scenario(self) -> Scenario:
@@ -57,18 +56,18 @@ class Controller:
     @property
     def parameters(self) -> dict[str, float]:
         """A copy of the values in use: the scenario's, those set since, and those estimated."""
-        plant, memory = self._scenario.plant, self._memory
+        plant, state = self._scenario.plant, self._state
         written = dict(zip(plant.parameters, plant.parameter_values.tolist(), strict=True))
         return {
             **written,
-            **memory.parameters,
-            **(memory.estimator["parameters"] if memory.estimator else {}),
+            **state.parameters,
+            **(state.estimator["parameters"] if state.estimator else {}),
         }
 
     @property
     def history(self) -> History:
         """The switches that the rules count, to read. Report what really ran with `step(applied=...)`."""
-        return self._memory.timeline.history
+        return self._state.past.history
 
     @contextmanager
     def amend_history(self) -> Iterator[History]:
@@ -80,7 +79,7 @@ class Controller:
         with self._lock:
             history = self.history.copy()
             yield history
-            self._memory = self._memory._replace(timeline=self._memory.timeline._replace(history=history))
+            self._state = self._state._replace(past=self._state.past._replace(history=history))
 
     def step(
         self,
@@ -110,49 +109,51 @@ class Controller:
         ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
         values, unread = read(readings, self._sensors)
         with self._lock:
-            last = self._memory.decision
-            memory, faults = self._take_in(forecast, parameters, now)
+            last = self._state.decision
+            state, faults = self._take_in(forecast, parameters, now)
             if last is not None and same_time(now, last.t, scenario.controller.step):
                 decision = _repeat(last, started)
             else:
-                step = Step(self._engine, self._workers, memory, now, started, faults)
-                memory = step.take(values, unread, ran, self._memory.forecasts)
-                assert memory.decision is not None
-                decision = memory.decision
+                step = ControlStep(self._backend, self._actions, state, now, started, faults)
+                state = step.take(values, unread, ran, self._state.forecasts)
+                assert state.decision is not None
+                decision = state.decision
                 _log(decision, last)
-            self._memory = memory
+            self._state = state
         return _own_copy(decision)
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
         """Change parameters and set points from the next step on. Nothing is rebuilt."""
         with self._lock:
-            memory, faults = self._take_in(None, values, 0.0)
+            state, faults = self._take_in(None, values, 0.0)
             if faults:
                 raise ArgumentError(faults[0].message)
-            self._memory = memory
+            self._state = state
 
     def shift_clock(self, delta: float, doubt: float) -> None:
-        """For this package's bridges, which see for themselves that the clock was set by `delta`."""
+        """For the service loop, which sees for itself that the clock was set by `delta`.
+
+        `doubt` is time that may have passed unseen. Only maximum times count it.
+        """
         with self._lock:
-            self._memory = self._memory.shifted(delta, doubt)
+            self._state = self._state.shifted(delta, doubt)
 
     def save(self, path: str | os.PathLike[str], *, extra: Any = None) -> None:
         """Write a checkpoint, atomically. `extra` is the caller's own, anything that JSON can hold."""
         with self._lock:
-            checkpoint.write(Path(path), self._memory, self._scenario, extra)
+            checkpoint.write(Path(path), self._state, self._scenario, extra)
 
     def restore(self, path: str | os.PathLike[str]) -> Any:
         """Continue from a checkpoint, and return its `extra`. A CheckpointError leaves all as it was."""
-        memory, extra = checkpoint.read(Path(path), self._scenario)
+        state, extra = checkpoint.read(Path(path), self._scenario)
         with self._lock:
-            self._memory = memory._replace(estimator=self._engine.adopt(memory.estimator))
+            self._state = state._replace(estimator=self._backend.adopt(state.estimator))
         return extra
 
     def close(self) -> None:
         """End the worker processes, if there are any. A later step starts new ones."""
         with self._lock:
-            if self._workers is not None:
-                self._workers.close()
+            self._backend.close()
 
     def __enter__(self) -> Self:
         return self
@@ -165,21 +166,21 @@ class Controller:
         plant = self._scenario.plant
         return plant.states if self._scenario.estimator is None else plant.measurements
 
-    def _take_in(self, forecast: Any, parameters: Any, t: float) -> tuple[Memory, list[Fault]]:
-        memory = self._memory
+    def _take_in(self, forecast: Any, parameters: Any, t: float) -> tuple[ControllerState, list[Fault]]:
+        state = self._state
         faults: list[Fault] = []
         if forecast is not None:
-            forecasts, faults = revise(memory.forecasts, forecast, t, self._scenario)
-            memory = memory._replace(forecasts=forecasts)
+            forecasts, faults = revise(state.forecasts, forecast, t, self._scenario)
+            state = state._replace(forecasts=forecasts)
         if parameters is not None:
-            values = dict(memory.parameters)
+            values = dict(state.parameters)
             for name, value in by_name(parameters, self._scenario.plant.parameters, "parameter").items():
                 if math.isfinite(number := as_number(value)):
                     values[name] = float(number)
                 else:
                     faults.append(Fault(Status.BAD_READING, f"parameter {name} cannot be set to {value!r}"))
-            memory = memory._replace(parameters=values)
-        return memory, faults
+            state = state._replace(parameters=values)
+        return state, faults
 
 
 def _repeat(last: Decision, started: float) -> Decision:

@@ -42,6 +42,8 @@ class Decision:
 
 
 class Fault(NamedTuple):
+    """One thing that went wrong in a step."""
+
     status: Status
     message: str
 

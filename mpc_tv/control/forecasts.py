@@ -17,6 +17,8 @@ from mpc_tv.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """What stands in for one of the scenario's signals, until the caller replaces it."""
+
     source: Series | float
     holes: tuple[tuple[float, float], ...] = ()  # spans of time whose values were not numbers
 
@@ -40,6 +42,7 @@ class Forecast:
 
 
 Forecasts = Mapping[str, Forecast]
+Sources = Mapping[str, Series | float]
 
 
 def revise(forecasts: Forecasts, given: Any, t: float, scenario: Scenario) -> tuple[Forecasts, list[Fault]]:
@@ -55,13 +58,19 @@ def revise(forecasts: Forecasts, given: Any, t: float, scenario: Scenario) -> tu
     return revised, faults
 
 
-def lay_over(signals: Signals, forecasts: Forecasts) -> Signals:
-    sources = {name: forecast.source for name, forecast in forecasts.items()}
-    return signals.replace(sources) if sources else signals
+def sources(forecasts: Forecasts) -> Sources:
+    """As requests carry them. The scenario's own tables need not travel to a worker process."""
+    return {name: forecast.source for name, forecast in forecasts.items()}
+
+
+def lay_over(signals: Signals, given: Sources) -> Signals:
+    return signals.replace(given) if given else signals
 
 
 def shortfalls(signals: Signals, forecasts: Forecasts, start: float, end: float) -> list[Fault]:
-    messages = [f"{name} does not cover the horizon" for name in signals.short(start, end)]
+    """Where the signals, with the forecasts laid over them, are not known from start to end."""
+    short = lay_over(signals, sources(forecasts)).short(start, end)
+    messages = [f"{name} does not cover the horizon" for name in short]
     for name, forecast in forecasts.items():
         if any(first < end and start < last for first, last in forecast.holes):
             messages.append(f"the forecast of {name} has a gap within the horizon")

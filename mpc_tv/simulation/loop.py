@@ -12,10 +12,10 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control import Controller, Status
+from mpc_tv.interrupts import SignalGuard, ctrl_c_guard
 from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
-from mpc_tv.simulation.interrupts import Interrupts
 from mpc_tv.simulation.motion import PlantFailure
 from mpc_tv.simulation.plant import SimulatedPlant
 from mpc_tv.simulation.run import Kind, Run
@@ -57,7 +57,7 @@ def simulate(scenario: Source, *, progress: Progress | None = None) -> Run:
     run ends there, and its `stopped` says why. Ctrl-C raises a KeyboardInterrupt whose `run` holds the steps
     made so far.
     """
-    with Interrupts() as interrupts:
+    with ctrl_c_guard() as interrupts:
         loop = _Loop(load(scenario), "run")
         with Controller(loop.scenario) as controller:
             return loop.follow(_controlled(controller, loop.plant), interrupts, progress)
@@ -65,14 +65,14 @@ def simulate(scenario: Source, *, progress: Progress | None = None) -> Run:
 
 def simulate_relaxed(scenario: Source, *, progress: Progress | None = None) -> Run:
     """The floor: a controller that sees the true state, knows no rule, and may run a blend of modes."""
-    with Interrupts() as interrupts:
+    with ctrl_c_guard() as interrupts:
         loop = _Loop(load(scenario, overrides={"rules": []}), "relaxed")
         return loop.follow(_relaxed(loop.scenario, Planner(loop.scenario), loop.plant), interrupts, progress)
 
 
 def solve(scenario: Source) -> Run:
     """Plans all of `simulation.duration` at once, and applies that plan to the simulated plant."""
-    with Interrupts() as interrupts:
+    with ctrl_c_guard() as interrupts:
         loop = _Loop(load(scenario), "solve")
         planner = Planner(loop.scenario, duration=loop.scenario.simulation.duration)
         request = _request(loop.scenario, loop.plant)
@@ -92,7 +92,7 @@ class _Loop:
         self.plant = SimulatedPlant(scenario)
         self._rows: list[Row] = []
 
-    def follow(self, moves: Iterator[Move], interrupts: Interrupts, progress: Progress | None = None) -> Run:
+    def follow(self, moves: Iterator[Move], interrupts: SignalGuard, progress: Progress | None = None) -> Run:
         settings, step = self.scenario.simulation, self.scenario.controller.step
         report = progress or (lambda done, total: None)
         interrupts.patient = True

@@ -1,44 +1,51 @@
 import contextlib
-import logging
 import multiprocessing
 import os
 import signal
 import socket
 import sys
 import threading
-import time
 import warnings
+from functools import partial
 from unittest import mock
 
 import psutil
 import pytest
 
-from benchmarks.deadline import crash, hang
-from mpc_tv.planning import Planner
-from tests.control import heater
+from benchmarks.solver_faults import before_planning, crash
+from tests.control import faults, heater
+from tests.control.faults import wait_for
 from tests.control.heater import COLD, HOT
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the faults reach the worker through a fork")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they count forks and send POSIX signals")
 
-AMPLE = 30  # seconds: a limit that a busy machine does not reach
+AMPLE = 120  # seconds: a limit that a busy machine does not reach
+RULE = {"max_switches": 4, "per": 5}
 
 
-@contextlib.contextmanager
-def limited(limit, *rules, at=None, **options):
-    """A controller whose planner calls at[t] first, and the processes that it started."""
-    sound, others = Planner.plan, set(psutil.Process().children(recursive=True))
+def children():
+    return set(filter(running, psutil.Process().children(recursive=True)))
 
-    def plan(planner, request):
-        (at or {}).get(request.t, lambda: None)()
-        return sound(planner, request)
 
-    with mock.patch.object(Planner, "plan", plan):
-        with heater.controller(*rules, controller__time_limit=limit, **options) as controller:
-            yield (
-                controller,
-                lambda: [p for p in psutil.Process().children(recursive=True) if p not in others],
-            )
-        assert gone(set(psutil.Process().children(recursive=True)) - others)
+def running(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def gone(processes):
+    return wait_for(lambda: not any(map(running, processes)))
+
+
+def started(others):
+    """The keeper and both workers. A controller is ready as soon as one of them is."""
+    assert wait_for(lambda: len(children() - others) == 3)
+    return children() - others
+
+
+def limit(controller, seconds):
+    """A short limit for a step that is meant to miss it; all others have an ample one."""
+    return mock.patch.object(controller._backend, "time_limit", seconds)
 
 
 def daemon(work):
@@ -48,168 +55,144 @@ def daemon(work):
     return process
 
 
-def gone(processes, within=10):
-    by = time.monotonic() + within
-    while time.monotonic() < by:
-        if not any(map(running, processes)):
-            return True
-        time.sleep(0.02)
-    return False
+@pytest.fixture(scope="module")
+def others():
+    return children()
 
 
-def running(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
+@pytest.fixture(scope="module")
+def built(others, tmp_path_factory):
+    """Built by a thread that has ended since, and while the caller had a socket open."""
+    made, path = [], tmp_path_factory.mktemp("worker") / "fresh.json"
+    thread = threading.Thread(
+        target=lambda: made.append(heater.controller(RULE, fan=True, controller__time_limit=AMPLE))
+    )
+    ours, theirs = socket.socketpair()
+    with ours:
+        with theirs:
+            thread.start()
+            thread.join()
+        ours.settimeout(AMPLE)
+        assert ours.recv(1) == b"", "a worker holds the caller's socket open"
+    with made[0] as controller:
+        controller.save(path)
+        yield controller, path
+    assert gone(children() - others)
 
 
-def test_the_worker_decides_as_the_caller_would():
-    rule = {"max_switches": 2, "per": 5}
-    with limited(AMPLE, rule, fan=True) as (controller, _):
-        here = heater.controller(rule, fan=True)
-        for each in (controller, here):
-            each.step(COLD, -1, forecast={"outside": range(20)}, parameters={"target": 22})
-        assert heater.closed_loop(controller, range(8)) == heater.closed_loop(here, range(8))
+@pytest.fixture
+def controller(built):
+    built[0].restore(built[1])
+    return built[0]
 
 
-def test_a_hang_in_native_code_is_a_timeout_and_later_steps_solve(tmp_path):
+def test_the_worker_decides_as_the_caller_would(controller):
+    here = heater.controller(RULE, fan=True)
+    for each in (controller, here):
+        each.step(COLD, -1, forecast={"outside": range(20)}, parameters={"target": 22})
+    assert heater.closed_loop(controller, range(8)) == heater.closed_loop(here, range(8))
+
+
+def test_a_hang_in_native_code_is_a_timeout_and_later_steps_solve(controller, tmp_path):
     pid = tmp_path / "pid"
-    with limited(1, at={1: lambda: (pid.write_text(str(os.getpid())), hang())}) as (controller, _):
-        decisions = [controller.step(COLD, 0), controller.step(HOT, 1)]
-        hung = psutil.Process(int(pid.read_text()))
-        decisions.append(controller.step(HOT, 2))
-        assert [(d.mode, d.status) for d in decisions] == [("on", "ok"), ("on", "timeout"), ("off", "ok")]
-        assert gone([hung], within=5)
+    decisions = [controller.step(COLD, 0)]
+    with limit(controller, 0.5), before_planning(partial(faults.sign_and_hang, pid)):
+        decisions.append(controller.step(HOT, 1))
+    assert wait_for(pid.exists)
+    hung = psutil.Process(int(pid.read_text()))
+    decisions.append(controller.step(HOT, 2))
+    assert [(d.mode, d.status) for d in decisions] == [("on", "ok"), ("on", "timeout"), ("off", "ok")]
+    assert gone([hung])
 
 
-def test_cold_solves_that_exceed_the_limit_do_not_lock_the_controller_out():
-    sound = Planner.plan
-
-    def slow_when_cold(planner, request):
-        time.sleep(0.8 * (request.previous is None and request.t > 0))
-        return sound(planner, request)
-
-    with mock.patch.object(Planner, "plan", slow_when_cold), limited(0.6) as (controller, _):
-        statuses = [controller.step(COLD, t).status for t in range(1, 6)]
-    assert (statuses[0], statuses[-1]) == ("timeout", "ok")
-
-
-def test_a_crash_in_native_code_is_a_failure_and_a_new_worker_comes_to_the_rescue():
-    with limited(AMPLE, at={5: crash}) as (controller, _):
-        decisions = [controller.step(COLD, 5), controller.step(HOT, 6)]
-        assert [(d.mode, d.status) for d in decisions] == [("on", "solver_failed"), ("off", "ok")]
+def test_a_cold_solve_that_exceeds_the_limit_is_the_next_warm_start(controller, tmp_path):
+    with before_planning(partial(faults.cold_solve_waits_for, tmp_path / "go")):
+        with limit(controller, 0.5):
+            assert controller.step(COLD, 0).status == "timeout"
+        (tmp_path / "go").touch()
+    late = next(worker for worker in controller._backend._workers._pair if worker.late)
+    assert wait_for(lambda: late.process.poll(0))
+    with limit(controller, 5), before_planning(partial(faults.cold_solve_waits_for, tmp_path / "never")):
+        assert controller.step(COLD, 1).status == "ok"
 
 
-def test_the_search_is_told_to_stop_before_the_limit():
-    def tell(planner, request):
-        raise RuntimeError(request.deadline and request.deadline - time.monotonic())
+def test_a_crash_in_native_code_is_a_failure_and_a_new_worker_comes_to_the_rescue(controller):
+    with before_planning(crash):
+        decisions = [controller.step(COLD, 5)]
+    decisions.append(controller.step(HOT, 6))
+    assert [(d.mode, d.status) for d in decisions] == [("on", "solver_failed"), ("off", "ok")]
 
-    with (
-        mock.patch.object(Planner, "plan", tell),
-        heater.controller(controller__time_limit=AMPLE) as controller,
-    ):
+
+def test_the_search_is_told_to_stop_before_the_limit(controller):
+    with before_planning(faults.report_time_left):
         message = controller.step(COLD, 0).message
     assert AMPLE / 2 < float(message.removeprefix("RuntimeError: ").split(";")[0]) < 0.9 * AMPLE
 
 
-def test_it_recovers_when_its_processes_are_killed_or_closed():
-    with limited(AMPLE) as (controller, processes):
-        for process in (victims := processes()):
-            process.kill()
-        assert gone(victims)
-        assert [controller.step(COLD, t).status for t in (0, 1)] == ["solver_failed", "ok"]
-        controller.close()
-        assert processes() == []
-        assert controller.step(COLD, 2).status == "ok"
-
-
-def test_ctrl_c_reaches_the_caller_only_and_the_late_answer_is_not_taken():
-    caller = os.getpid()
-
-    def interrupt():
-        os.kill(caller, signal.SIGINT)
-        time.sleep(0.2)
-
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with limited(AMPLE, at={1: interrupt}) as (controller, processes):
-            for process in processes():
-                process.send_signal(signal.SIGINT)
-                process.terminate()
-            assert controller.step(COLD, 0).status == "ok"
-            with pytest.raises(KeyboardInterrupt):
-                controller.step(COLD, 1)
-            decision = controller.step(HOT, 1.05)
-            assert (decision.mode, decision.status, decision.plan.t[0]) == ("off", "ok", 1.05)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-
-
-def test_it_outlives_the_thread_that_built_it_and_ends_with_the_controller():
-    made, others = [], set(psutil.Process().children(recursive=True))
-    thread = threading.Thread(target=lambda: made.append(heater.controller(controller__time_limit=AMPLE)))
-    thread.start()
-    thread.join()
-    assert made[0].step(COLD, 0).status == "ok"
-    processes = set(psutil.Process().children(recursive=True)) - others
-    made.clear()
-    assert len(processes) == 3 and gone(processes)
-
-
-def test_it_does_not_hold_the_callers_sockets_open():
-    ours, theirs = socket.socketpair()
-    with ours, limited(AMPLE):
-        theirs.close()
-        ours.settimeout(5)
-        assert ours.recv(1) == b""
-
-
-def test_its_log_reaches_the_callers_handlers(caplog):
-    with limited(AMPLE, at={1: lambda: logging.getLogger("mpc_tv.planning").warning("from %s", "afar")}) as (
-        c,
-        _,
-    ):
-        c.step(COLD, 1)
+def test_its_log_reaches_the_callers_handlers(controller, caplog):
+    with before_planning(faults.warn):
+        controller.step(COLD, 1)
     assert caplog.messages == ["from afar"]
 
 
-def test_it_works_in_a_daemonic_process_that_inherited_the_controller():
-    ours, theirs = multiprocessing.Pipe()
-    with limited(AMPLE) as (controller, _), ours, theirs:
+def test_ctrl_c_reaches_the_caller_only_and_the_late_answer_is_not_taken(controller, others, tmp_path):
+    assert controller.step(COLD, -1).status == "ok"
+    for process in started(others):
+        with contextlib.suppress(psutil.NoSuchProcess):  # one that an earlier test had replaced
+            process.send_signal(signal.SIGINT)
+            process.terminate()
+    assert controller.step(COLD, 0).status == "ok"
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        interrupt = partial(faults.interrupt, os.getpid(), tmp_path / "go")
+        with before_planning(interrupt), pytest.raises(KeyboardInterrupt):
+            controller.step(COLD, 1)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        (tmp_path / "go").touch()
+    decision = controller.step(HOT, 1.05)
+    assert (decision.mode, decision.status, decision.plan.t[0]) == ("off", "ok", 1.05)
 
-        def use():
-            with controller:
-                theirs.send(controller.step(COLD, 0).status)
 
-        child = daemon(use)
-        assert ours.poll(AMPLE) and ours.recv() == "ok"
-        child.join()
-        assert controller.step(HOT, 0).status == "ok"
+def test_it_recovers_when_its_processes_are_killed_or_closed(controller, others):
+    controller.close()
+    assert children() == others
+    assert controller.step(COLD, 0).status == "ok"
+    for process in (victims := started(others)):
+        with contextlib.suppress(psutil.NoSuchProcess):  # workers die with their keeper
+            process.kill()
+    assert gone(victims)
+    assert [controller.step(COLD, t).status for t in (1, 2)] == ["solver_failed", "ok"]
 
 
-def test_a_hung_worker_dies_with_a_caller_that_is_killed(tmp_path):
-    mark = tmp_path / "hung"
-
+def test_a_daemonic_fork_of_the_caller_gets_workers_of_its_own_which_die_with_it(controller, tmp_path):
     def use():
-        with limited(600, at={1: lambda: (mark.touch(), hang())}) as (controller, _):
+        assert controller.step(COLD, 0).status == "ok"
+        with before_planning(partial(faults.sign_and_hang, tmp_path / "pid")):
             controller.step(COLD, 1)
 
     caller = daemon(use)
     try:
-        while not mark.exists() and caller.is_alive():
-            time.sleep(0.02)
+        assert wait_for(lambda: (tmp_path / "pid").exists() or not caller.is_alive()) and caller.is_alive()
+        assert wait_for(lambda: len(psutil.Process(caller.pid).children(recursive=True)) == 3)
         processes = psutil.Process(caller.pid).children(recursive=True)
     finally:
         caller.kill()
         caller.join()
-    assert mark.exists() and len(processes) == 3 and gone(processes)
+    assert int((tmp_path / "pid").read_text()) in [process.pid for process in processes]
+    assert gone(processes)
+    assert controller.step(HOT, 0).status == "ok"
 
 
-def test_without_fork_a_new_interpreter_takes_over_while_the_fallback_covers():
-    with mock.patch("mpc_tv.control.worker.FORK", False), limited(0.3) as (controller, processes):
-        assert controller.step(COLD, 0).status == "ok"
-        min(processes(), key=lambda process: process.pid).suspend()
-        statuses = [controller.step(COLD, 1).status]
-        while statuses[-1] != "ok" and len(statuses) < 200:
-            statuses.append(controller.step(COLD, 1 + len(statuses)).status)
-        assert set(statuses[:-1]) == {"timeout"} and statuses[-1] == "ok"
+def test_without_fork_a_new_interpreter_takes_over_and_both_end_with_the_controller():
+    before = children()
+    with mock.patch("mpc_tv.control.worker.FORK", False):
+        controller = heater.controller(controller__time_limit=AMPLE)
+    assert controller.step(COLD, 0).status == "ok"
+    processes = children() - before
+    min(processes, key=lambda process: process.pid).suspend()
+    with limit(controller, 0.1):
+        assert controller.step(COLD, 1).status == "timeout"
+    assert controller.step(COLD, 2).status == "ok"
+    del controller
+    assert len(processes) == 2 and gone(processes)

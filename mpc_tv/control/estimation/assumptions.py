@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.control.estimation.transition import Course, Transition
+from mpc_tv.control.estimation.transition import Conditions, Transition
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.estimator import Estimator
 
@@ -35,37 +35,41 @@ def assume(scenario: Scenario, settings: Estimator, transition: Transition) -> A
     values = plant.parameter_values[transition.estimated]
     start = np.append(plant.initial_state, values)
     inputs = _typical_inputs(scenario)
-    courses = [Course(m, inputs, plant.parameter_values, scenario.signals) for m in range(len(plant.modes))]
+    trials = [
+        Conditions(m, inputs, plant.parameter_values, scenario.signals) for m in range(len(plant.modes))
+    ]
     horizon = max(round(scenario.controller.intervals.sum() / transition.step), 4)
-    pace = _pace(transition, start, courses, min(horizon, TRIAL_STEPS))
+    pace = _pace(transition, start, trials, min(horizon, TRIAL_STEPS))
 
     sizes = np.where(values == 0, 1, np.abs(values))
     initial = np.append(START_ERROR * horizon * pace, PARAMETER_ERROR * sizes)
     initial = _given(settings.initial_error, names, initial)
-    doubt = initial[len(pace) :]
-    process = np.append(np.hypot(MODEL_ERROR * pace, simulation.disturbance), PARAMETER_DRIFT * doubt)
+    errors = initial[len(pace) :]
+    process = np.append(np.hypot(MODEL_ERROR * pace, simulation.disturbance), PARAMETER_DRIFT * errors)
     process = _given(settings.process_noise, names, process)
 
-    _, slopes = transition.observe(start, transition.describe(0.0, 0.0, courses[0], scenario.signals))
+    _, slopes = transition.observe(start, transition.describe(0.0, 0.0, trials[0], scenario.signals))
     seen = np.linalg.norm(np.nan_to_num(slopes, posinf=0, neginf=0) * process, axis=1)
     sensors = SENSOR_ERROR * np.where(seen > 0, seen, process.min())
     sensors = np.where(simulation.measurement_noise > 0, simulation.measurement_noise, sensors)
     sensors = _given(settings.measurement_noise, plant.measurements, sensors)
 
     # A capacity must not pass through zero. An offset may, and shows it by an error as large as itself.
-    lowest = np.append(plant.state_min, np.where(values > doubt, PARAMETER_FLOOR * values, -np.inf))
-    highest = np.append(plant.state_max, np.where(-values > doubt, PARAMETER_FLOOR * values, np.inf))
+    lowest = np.append(plant.state_min, np.where(values > errors, PARAMETER_FLOOR * values, -np.inf))
+    highest = np.append(plant.state_max, np.where(-values > errors, PARAMETER_FLOOR * values, np.inf))
     return Assumptions(sensors, process, initial, lowest, highest)
 
 
-def _pace(transition: Transition, start: Floats, courses: list[Course], steps: int) -> Floats:
+def _pace(transition: Transition, start: Floats, trials: list[Conditions], steps: int) -> Floats:
     """Each state's median change in a step, under the mode that moves it most when it is left on."""
     plant, step = transition.plant, transition.step
     pace = np.zeros(len(start))
-    for course in courses:
+    for conditions in trials:
         path = [start]
         for k in range(steps):
-            x = transition.advance(path[-1], transition.describe(k * step, step, course, course.signals))
+            x = transition.advance(
+                path[-1], transition.describe(k * step, step, conditions, conditions.signals)
+            )
             if not np.isfinite(x).all():
                 break
             path.append(x)

@@ -10,10 +10,10 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.estimation.assumptions import assume
-from mpc_tv.control.estimation.horizon import MovingHorizon, Record
+from mpc_tv.control.estimation.horizon import MovingHorizon, WindowEntry
 from mpc_tv.control.estimation.kalman import Belief, Kalman
 from mpc_tv.control.estimation.plausibility import Plausibility
-from mpc_tv.control.estimation.transition import Course, Transition
+from mpc_tv.control.estimation.transition import Conditions, Transition
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.signals import Signals
 from mpc_tv.scenario import Scenario
@@ -25,7 +25,12 @@ LONGEST_GAP = 32  # steps; of a longer one only the end is simulated
 STRETCH = 1.1  # of a step: a slightly late call is still one piece
 
 
-class Estimator:
+class StateEstimator:
+    """An extended Kalman filter, whose result a moving horizon estimator refines if the scenario asks.
+
+    It keeps one `WindowEntry` for each piece of time in the window, and one before them.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         if (settings := scenario.estimator) is None:
             raise ArgumentError("the scenario has no estimator")
@@ -61,18 +66,20 @@ class Estimator:
         self._adopt(parameters[estimated])
         parameters = parameters.copy()
         parameters[estimated] = self._belief.mean[len(plant.states) :]
-        course = Course(
+        conditions = Conditions(
             (plant.initial_mode or 0) if mode is None else mode,
             np.clip(0.0, plant.input_min, plant.input_max) if inputs is None else inputs,
             parameters,
             earlier or signals,
         )
         with np.errstate(all="ignore"):
-            pieces = [self._transition.describe(start, dt, course, signals) for start, dt in self._spans(t)]
+            pieces = [
+                self._transition.describe(start, dt, conditions, signals) for start, dt in self._spans(t)
+            ]
             if not self._follow(pieces, measured):
                 logger.info("t = %g: the estimator lost the plant, and starts afresh", t)
                 self._start(self._initial_belief())
-                if not self._follow([self._transition.describe(t, 0.0, course, signals)], measured):
+                if not self._follow([self._transition.describe(t, 0.0, conditions, signals)], measured):
                     self._start(self._initial_belief())
                     return None
         return self._belief.mean[: len(plant.states)].copy()
@@ -91,11 +98,8 @@ class Estimator:
                 zip(self._transition.names[count:], self._belief.mean[count:].tolist(), strict=True)
             ),
             "rejected": list(compress(self._plant.measurements, self._plausibility.refused)),
-            "doubted": _listed(self._plausibility.doubted),
-            "records": [
-                [_listed(array) for array in (record.piece, record.measured, *record.belief)]
-                for record in self._records
-            ],
+            "doubted": _listed(self._plausibility.refusals),
+            "records": [_record_to_list(record) for record in self._records],
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
@@ -106,10 +110,10 @@ class Estimator:
             raise ValueError("it is for other states or parameters")
         t = None if data["t"] is None else float(_numbers(data["t"], 1)[0])
         given = _numbers(data["given"], len(self._given))
-        doubted = np.full_like(self._plausibility.doubted, np.nan)
+        refusals = np.full_like(self._plausibility.refusals, np.nan)
         rows = data["records"][-1 - self._window :]
         if data["layout"] == self._layout():
-            doubted = np.array(data["doubted"], dtype=float).reshape(doubted.shape)
+            refusals = np.array(data["doubted"], dtype=float).reshape(refusals.shape)
         else:  # retuned: the belief still holds, the window does not
             rows = rows[-1:]
         if not rows:
@@ -117,7 +121,7 @@ class Estimator:
         window = [self._read_record(*row) for row in rows[1:]]
         self._start(self._read_belief(*rows[0][2:]))
         self._records += window
-        self._t, self._given, self._plausibility.doubted = t, given, doubted
+        self._t, self._given, self._plausibility.refusals = t, given, refusals
 
     @property
     def _belief(self) -> Belief:
@@ -127,7 +131,7 @@ class Estimator:
         return Belief(np.append(self._plant.initial_state, self._given), self._initial_covariance)
 
     def _start(self, belief: Belief) -> None:
-        self._records = [Record(np.empty(0), np.empty(0), belief)]
+        self._records = [WindowEntry(np.empty(0), np.empty(0), belief)]
 
     def _adopt(self, given: Floats) -> None:
         """A parameter that the caller has set anew is estimated from that value on."""
@@ -158,27 +162,27 @@ class Estimator:
         """Takes in the time that has passed and the readings at its end. False if it has lost the plant."""
         nothing = np.full(len(measured), np.nan)
         for piece in pieces:
-            self._keep(Record(piece, nothing, self._kalman.predict(self._belief, piece)))
+            self._keep(WindowEntry(piece, nothing, self._kalman.predict(self._belief, piece)))
             if not _is_finite(self._belief) or not np.isfinite(piece).all():
                 return False
         piece, believed = pieces[-1], self._plausibility.screen(self._belief, pieces[-1], measured)
-        if (fresh := self._plausibility.concede(self._initial_belief(), piece)) is not None:
+        if (fresh := self._plausibility.restart_belief(self._initial_belief(), piece)) is not None:
             logger.info("t = %g: the readings keep contradicting the estimate, which starts afresh", self._t)
             self._start(fresh)
             piece, believed = (
                 self._transition.at_end(piece),
                 self._plausibility.screen(fresh, piece, measured),
             )
-            self._keep(Record(piece, nothing, fresh))
+            self._keep(WindowEntry(piece, nothing, fresh))
         belief = self._kalman.correct(self._belief, piece, believed)
         if not _is_finite(belief):
             return False
-        self._records[-1] = Record(piece, believed, belief)
+        self._records[-1] = WindowEntry(piece, believed, belief)
         if self._horizon is not None and np.isfinite(believed).any():
             self._fit(self._horizon)
         return True
 
-    def _keep(self, record: Record) -> None:
+    def _keep(self, record: WindowEntry) -> None:
         self._records = [*self._records, record][-1 - self._window :]
 
     def _fit(self, horizon: MovingHorizon) -> None:
@@ -198,13 +202,17 @@ class Estimator:
         size = len(self._transition.names)
         return Belief(_numbers(mean, size), _numbers(covariance, size * size).reshape(size, size))
 
-    def _read_record(self, piece: Any, measured: Any, *belief: Any) -> Record:
+    def _read_record(self, piece: Any, measured: Any, *belief: Any) -> WindowEntry:
         readings = np.array(measured, dtype=float).reshape(len(self._plant.measurements))
-        return Record(_numbers(piece, self._transition.layout.size), readings, self._read_belief(*belief))
+        return WindowEntry(
+            _numbers(piece, self._transition.layout.size), readings, self._read_belief(*belief)
+        )
 
 
-def make_estimator(scenario: Scenario) -> Estimator:
-    return Estimator(scenario)
+def _record_to_list(record: WindowEntry) -> list[list[float | None]]:
+    """In the order that checkpoints have."""
+    arrays = (record.piece, record.measured, record.belief.mean, record.belief.covariance)
+    return [_listed(array) for array in arrays]
 
 
 def _is_finite(belief: Belief) -> bool:

@@ -29,7 +29,7 @@ IPOPT = {
 }
 
 
-class Record(NamedTuple):
+class WindowEntry(NamedTuple):
     """A piece of time, the readings at its end (NaN where missing), and what was believed then."""
 
     piece: Floats
@@ -66,7 +66,7 @@ class MovingHorizon:
         self._unknown = {key: np.array(mhe.opt_x.f[key], dtype=int) for key in ("_x", "_z")}
         self._known = {key: np.array(mhe.opt_p.f[key], dtype=int) for key in mhe.opt_p.keys()}  # noqa: SIM118
 
-    def fit(self, records: Sequence[Record]) -> Floats | None:
+    def fit(self, records: Sequence[WindowEntry]) -> Floats | None:
         """The last record's state, or None if the solver fails. The first record gives only its belief."""
         mhe, records = self._mhe, self._padded(records)
         mhe.opt_p_num.master = ca.DM(self._data(records))
@@ -106,13 +106,13 @@ class MovingHorizon:
         information = ca.reshape(model.p["information"], model.n_x, model.n_x)
         mhe.set_objective(noise + ca.sumsqr(model.v.cat), ca.bilin(information, error, error))
 
-    def _padded(self, records: Sequence[Record]) -> list[Record]:
+    def _padded(self, records: Sequence[WindowEntry]) -> list[WindowEntry]:
         """A window that is not yet full starts with pieces in which nothing happens."""
         piece = self._transition.at_end(records[1].piece)
-        idle = Record(piece, np.full_like(records[1].measured, np.nan), records[0].belief)
+        idle = WindowEntry(piece, np.full_like(records[1].measured, np.nan), records[0].belief)
         return [records[0], *[idle] * (self._window + 1 - len(records)), *records[1:]]
 
-    def _data(self, records: list[Record]) -> Floats:
+    def _data(self, records: list[WindowEntry]) -> Floats:
         (mean, covariance), window = records[0].belief, records[1:]
         measured = np.array([record.measured for record in window])
         trust = np.isfinite(measured) / self._assumptions.measurement_noise
@@ -124,7 +124,7 @@ class MovingHorizon:
         data[self._known["_y_meas"]] = (trust * np.nan_to_num(measured)).ravel()
         return data
 
-    def _guess(self, records: list[Record]) -> Floats:
+    def _guess(self, records: list[WindowEntry]) -> Floats:
         path = np.array([record.belief.mean for record in records]) / self._scale
         count = len(self._transition.plant.states)
         guess = np.zeros(self._mhe.n_opt_x)

@@ -12,6 +12,8 @@ from mpc_tv.model.dompc import build_model, do_mpc
 
 
 class Belief(NamedTuple):
+    """A Gaussian over the states and the estimated parameters."""
+
     mean: Floats
     covariance: Floats
 

@@ -15,32 +15,35 @@ PERSISTENCE = 3  # implausible readings in a row, after which the fault may be t
 
 
 class Plausibility:
-    """`doubted` has a row for each of the last few calls, with NaN for each reading that was not refused."""
+    """A gate on the innovation: a reading y is refused where |y − h(x)| / σ exceeds IMPLAUSIBLE.
+
+    `refusals` has the refused readings of the last few calls, a row for each, and NaN for the others.
+    """
 
     def __init__(self, transition: Transition, assumptions: Assumptions) -> None:
         self._transition, self._assumptions = transition, assumptions
-        self.doubted = np.full((PERSISTENCE, len(assumptions.measurement_noise)), np.nan)
+        self.refusals = np.full((PERSISTENCE, len(assumptions.measurement_noise)), np.nan)
 
     @property
     def refused(self) -> Bools:
-        return np.isfinite(self.doubted[-1])
+        return np.isfinite(self.refusals[-1])
 
     def screen(self, belief: Belief, piece: Floats, measured: Floats) -> Floats:
         """The readings, with NaN for those that are implausible."""
         plausible = self._distances(belief, piece, measured) <= IMPLAUSIBLE
-        self.doubted = np.vstack([self.doubted[1:], np.where(plausible, np.nan, measured)])
+        self.refusals = np.vstack([self.refusals[1:], np.where(plausible, np.nan, measured)])
         return np.where(plausible, measured, np.nan)
 
-    def concede(self, initial: Belief, piece: Floats) -> Belief | None:
+    def restart_belief(self, initial: Belief, piece: Floats) -> Belief | None:
         """A belief to start again from, if a sensor that is refused again and again seems to work.
 
         It does if its readings vary, as an error code does not, or if they suit the initial belief.
         """
-        persistent = np.isfinite(self.doubted).all(axis=0)
+        persistent = np.isfinite(self.refusals).all(axis=0)
         if not persistent.any():
             return None
-        distances = self._distances(initial, piece, self.doubted[-1])
-        varying = np.diff(np.sort(self.doubted, axis=0), axis=0).all(axis=0)
+        distances = self._distances(initial, piece, self.refusals[-1])
+        varying = np.diff(np.sort(self.refusals, axis=0), axis=0).all(axis=0)
         working = persistent & (distances <= np.where(varying, ABSURD, IMPLAUSIBLE))
         if not working.any():
             return None

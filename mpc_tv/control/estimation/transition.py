@@ -8,15 +8,15 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
 from mpc_tv.model.signals import Signals
-from mpc_tv.planning.integrators import choose_integrator
+from mpc_tv.planning.integrators import choose_integrator, solve_collocation
 from mpc_tv.planning.layout import Layout
 from mpc_tv.scenario import Scenario
 
-NEWTON_TOLERANCE = 1e-8  # of the states' size
+NEWTON_TOLERANCE = 1e-11  # of the states' size
 
 
-class Course(NamedTuple):
-    """What acted on the plant."""
+class Conditions(NamedTuple):
+    """What acted on the plant over a span of time."""
 
     mode: int
     inputs: Floats
@@ -25,10 +25,11 @@ class Course(NamedTuple):
 
 
 class Transition:
-    """Its state `x` is the plant's, followed by the estimated parameters.
+    """The discrete model x⁺ = F(x, piece), y = h(x⁺, piece). x is the states, then the estimated parameters.
 
-    All else is in `piece`, the interval's length included, since do-mpc's own step is fixed. That also keeps
-    the mode and the inputs known: to do-mpc's MHE, a model's inputs are unknowns.
+    A *piece* is a vector that describes one interval: its start and length, and the mode, inputs, parameters
+    and signals in it. The length is part of it since do-mpc's own step is fixed; the mode and the inputs,
+    since to do-mpc's MHE a model's inputs are unknowns.
     """
 
     def __init__(self, scenario: Scenario, estimated: tuple[str, ...]) -> None:
@@ -61,18 +62,23 @@ class Transition:
         self.following = ca.vertcat(step.state, constants)
         self.outputs = self._at(blend(plant.outputs, self._part["weights"]), state, len(self.nodes))
 
-        self.explicit = self._solve_inner(ca.repmat(state, integrator.points, 1))
+        known = ca.vertcat(self.x, self.piece)
+        (self.explicit,) = solve_collocation(
+            [self.following], inner, step.residual, state, known, NEWTON_TOLERANCE
+        )
         self._advance = ca.Function("advance", [self.x, self.piece], [self.explicit])
         slopes = ca.jacobian(self.outputs, self.x)
         self._observe = ca.Function("observe", [self.x, self.piece], [self.outputs, slopes])
 
-    def describe(self, start: float, dt: float, course: Course, at_reading: Signals) -> Floats:
+    def describe(self, start: float, dt: float, conditions: Conditions, at_reading: Signals) -> Floats:
         """The piece from `start` on. `at_reading` has the signals as they are known at its end."""
         ends = (self.nodes == 1) & (not self.plant.discrete)
-        during = course.signals.sample(start + dt * self.nodes, course.parameters, ends)
-        after = at_reading.sample(np.array([start + dt]), course.parameters)
-        weights = np.eye(len(self.plant.modes))[course.mode]
-        return np.concatenate([[start, dt], weights, course.inputs, course.parameters, *during, *after])
+        during = conditions.signals.sample(start + dt * self.nodes, conditions.parameters, ends)
+        after = at_reading.sample(np.array([start + dt]), conditions.parameters)
+        weights = np.eye(len(self.plant.modes))[conditions.mode]
+        return np.concatenate(
+            [[start, dt], weights, conditions.inputs, conditions.parameters, *during, *after]
+        )
 
     def at_end(self, piece: Floats) -> Floats:
         """The piece of no length at this one's end."""
@@ -103,15 +109,3 @@ class Transition:
         return ca.substitute(
             [expression], list(plant.symbols), [state, part["inputs"], signals, parameters, t]
         )[0]
-
-    def _solve_inner(self, guess: ca.SX) -> ca.SX:
-        """The following state from x and the piece alone: NaN where collocation's equations find no root."""
-        if not self.inner.numel():
-            return self.following
-        known = ca.vertcat(self.x, self.piece)
-        residual = self.residual / ca.fmax(ca.fabs(guess), 1)
-        options = {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 50, "abstol": 1e-11}
-        newton = ca.rootfinder("newton", "newton", {"x": self.inner, "p": known, "g": residual}, options)
-        root = newton(x0=guess, p=known)["x"]
-        following, residual = ca.substitute([self.following, residual], [self.inner], [root])
-        return following + ca.if_else(ca.sum1(ca.fabs(residual)) < NEWTON_TOLERANCE, 0, np.nan)

@@ -1,4 +1,4 @@
-"""Runs the engine in processes that can be replaced, since nothing else stops native code that hangs.
+"""Runs the back end in processes that can be replaced, since nothing else stops native code that hangs.
 
 There are two. When one is late, the other takes over at once, and the first may finish for a while: its plan
 is then the next warm start. Ending it on the spot would leave a controller whose cold solves take longer
@@ -9,16 +9,17 @@ import contextlib
 import logging
 import math
 import os
-import pickle
 import sys
 import time
 import weakref
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
-from mpc_tv.control.engine import Engine
 from mpc_tv.control.worker.forked import Forked, Keeper
+from mpc_tv.control.worker.serving import Answer
 from mpc_tv.control.worker.spawned import Spawned
-from mpc_tv.planning import Plan, PlanningFailure
+from mpc_tv.planning import PlanningFailure
+from mpc_tv.processes import LOST
 
 __all__ = ["Workers"]
 
@@ -26,24 +27,24 @@ logger = logging.getLogger(__name__)
 
 FORK = sys.platform == "linux"  # the system libraries of macOS do not survive a fork, and Windows has none
 START_SECONDS = 60.0
-BROKEN = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class Worker:
-    """A process, and the one answer that it may owe. The first says that it has started."""
+    """A process, and the one answer that it may be working on. Its first says that it has started."""
 
     def __init__(self, process: Forked | Spawned, start_seconds: float) -> None:
         self.process, self._start_seconds = process, start_seconds
-        self.task: str | None = "start"
-        self.expires = time.monotonic() + start_seconds
+        self.task: Literal["start", "question", "question to keep"] | None = "start"
+        self.expires = time.monotonic() + start_seconds  # when it is replaced if it has not answered
 
     @property
     def late(self) -> bool:
         return self.task not in (None, "start")
 
-    def ask(self, method: str, argument: Any, by: float, grace: float) -> None:
-        self.task, self.expires = method, -math.inf  # of no more use, should this be interrupted
-        self.process.send((method, argument, by + grace), by)
+    def ask(self, work: Any, argument: Any, by: float, grace: float, keep_late: bool) -> None:
+        self.task = "question to keep" if keep_late else "question"
+        self.expires = -math.inf  # of no more use, should this be interrupted
+        self.process.send((work, argument, by + grace), by)
         self.expires = by + grace
 
     def wait(self, by: float) -> Any:
@@ -65,44 +66,49 @@ class Worker:
 
 
 class Workers:
-    def __init__(self, engine: Engine, limit: float, build_seconds: float) -> None:
-        self._engine, self._grace = engine, 10 * limit + 1
+    """The pair. A fork uses `answer` as it is; a new interpreter calls `build` for its own."""
+
+    def __init__(
+        self, answer: Answer, build: Callable[[], Answer], limit: float, build_seconds: float
+    ) -> None:
+        self._answer, self._build = weakref.WeakMethod(answer), build
+        self._grace = 10 * limit + 1  # seconds that a late worker may go on
         self._start_seconds = START_SECONDS + 5 * build_seconds
         self._pair: list[Worker] = []
         self._owner = os.getpid()
-        self._late_plan: Plan | None = None
+        self._late_answer: Any = None
         # A fork can inherit a lock that another thread held at that moment; a second one hardly will.
         for _ in range(2):
             try:
-                self.answer("warm_up", None, time.monotonic() + self._start_seconds)
+                self.answer(_nothing, None, time.monotonic() + self._start_seconds)
                 return
             except PlanningFailure as failure:
                 logger.warning("the worker process did not start: %s", failure)
                 self.close()
 
-    def answer(self, method: str, argument: Any, by: float) -> Any:
-        """As `Engine.answer`, but over at `by` on time.monotonic()."""
+    def answer(self, work: Any, argument: Any, by: float, keep_late: bool = False) -> Any:
+        """As `Backend.answer`, but over at `by` on time.monotonic(). See `late_answer` for `keep_late`."""
         try:
             worker = self._free(by)
-            worker.ask(method, argument, by, self._grace)
+            worker.ask(work, argument, by, self._grace, keep_late)
             result = worker.wait(by)
         except TimeoutError:
             self._retire(keep=1)
             raise PlanningFailure("timeout", "no answer within the time limit") from None
-        except BROKEN:
+        except LOST:
             self._collect()
             raise PlanningFailure("solver_failed", "the worker process died") from None
         if isinstance(result, PlanningFailure):
             raise result
-        if method == "plan":
+        if keep_late:  # an older answer is of no use now
             self._retire(keep=0)
         return result
 
-    def late_plan(self) -> Plan | None:
-        """One that has come in since its step gave up on it."""
+    def late_answer(self) -> Any:
+        """One that was asked for with `keep_late`, and has come in since its step gave up on it; or None."""
         self._collect()
-        plan, self._late_plan = self._late_plan, None
-        return plan
+        answer, self._late_answer = self._late_answer, None
+        return answer
 
     def close(self) -> None:
         if self._pair:
@@ -110,11 +116,11 @@ class Workers:
             self._end()
 
     def _start(self) -> None:
-        keeper = Keeper(self._engine) if FORK else None
+        keeper = Keeper(answer) if FORK and (answer := self._answer()) else None
         parts: list[Any] = [keeper] if keeper else []
         self._end, self._owner = weakref.finalize(self, _close, parts), os.getpid()
         for slot in range(2):
-            parts.append(Forked(keeper, slot) if keeper else Spawned(self._engine.scenario))
+            parts.append(Forked(keeper, slot) if keeper else Spawned(self._build))
         self._pair = [Worker(process, self._start_seconds) for process in parts[-2:]]
 
     def _free(self, by: float) -> Worker:
@@ -137,24 +143,21 @@ class Workers:
             if (task := worker.task) is None:
                 continue
             try:
-                if (
-                    worker.expires > -math.inf
-                    and isinstance(result := worker.wait(0), Plan)
-                    and task == "plan"
-                ):
-                    self._late_plan = result
+                if worker.expires > -math.inf:
+                    result = worker.wait(0)
+                    if task == "question to keep" and not isinstance(result, PlanningFailure):
+                        self._late_answer = result
             except TimeoutError:
                 pass
-            except BROKEN:
+            except LOST:
                 worker.expires = -math.inf
             if worker.task is not None and worker.expires < time.monotonic():
                 self._replace(worker)
 
     def _retire(self, keep: int) -> None:
         """Replace the late workers, but for those that have been at it longest."""
-        for worker in sorted((each for each in self._pair if each.late), key=lambda each: each.expires)[
-            keep:
-        ]:
+        late = sorted((each for each in self._pair if each.late), key=lambda each: each.expires)
+        for worker in late[keep:]:
             self._replace(worker)
 
     def _replace(self, worker: Worker) -> None:
@@ -162,6 +165,10 @@ class Workers:
             worker.replace()
         except OSError:
             self.close()  # the next question starts afresh
+
+
+def _nothing(*_: object) -> None:
+    pass
 
 
 def _close(parts: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""Workers on Linux: forks of a keeper, itself a fork of the caller made once the engine is warm.
+"""Workers on Linux: forks of a keeper, itself a fork of the caller made once the back end is warm.
 
 The keeper has one thread and runs no solver. So it can fork safely whatever the caller's threads are doing,
 it does so on its own time, and it is always free to end a worker whose caller has died.
@@ -16,8 +16,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mpc_tv.control.engine import Engine
-from mpc_tv.control.worker.serving import serve
+from mpc_tv.control.worker.serving import STARTED, Answer, responder
+from mpc_tv.processes import send
 
 WATCH_SECONDS = 0.2  # how often the keeper looks for its caller
 REST_SECONDS = 0.1  # for the rest of an answer that has begun to arrive
@@ -25,12 +25,14 @@ PR_SET_PDEATHSIG = 1
 
 
 class Keeper:
-    def __init__(self, engine: Engine) -> None:
+    """The caller's line to the process that forks the workers and ends them."""
+
+    def __init__(self, answer: Answer) -> None:
         self._owner = owner = os.getpid()
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         try:
             with theirs:
-                self._pid = _fork(lambda: _keep(engine, theirs, owner))
+                self._pid = _fork(lambda: _keep(answer, theirs, owner))
         except OSError:
             self._orders.close()
             raise
@@ -48,6 +50,8 @@ class Keeper:
 
 
 class Forked:
+    """The caller's line to the worker in one of the keeper's slots."""
+
     def __init__(self, keeper: Keeper, slot: int) -> None:
         self._keeper, self._slot = keeper, slot
         self._connect()
@@ -124,7 +128,7 @@ def _reset_signals() -> None:
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
 
-def _keep(engine: Engine, orders: socket.socket, caller: int) -> None:
+def _keep(answer: Answer, orders: socket.socket, caller: int) -> None:
     gc.freeze()  # collecting the caller's objects would copy their pages and run their finalizers
     _release_files(keep=orders.fileno())
     orders.settimeout(WATCH_SECONDS)
@@ -141,7 +145,7 @@ def _keep(engine: Engine, orders: socket.socket, caller: int) -> None:
             if retired := workers.pop(slot, None):
                 os.kill(retired, signal.SIGKILL)
             with socket.socket(fileno=lines[0]) as line:
-                workers[slot] = _fork(lambda: _work(engine, line, orders, keeper))
+                workers[slot] = _fork(lambda: _work(answer, line, orders, keeper))
             if retired:
                 os.waitpid(retired, 0)
     finally:
@@ -150,15 +154,18 @@ def _keep(engine: Engine, orders: socket.socket, caller: int) -> None:
             os.waitpid(worker, 0)
 
 
-def _work(engine: Engine, line: socket.socket, orders: socket.socket, keeper: int) -> None:
+def _work(answer: Answer, line: socket.socket, orders: socket.socket, keeper: int) -> None:
     orders.close()
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() == keeper:
         line.setblocking(True)
-        serve(engine, line.makefile("rb"), line.makefile("wb"), _watch)
+        respond, reader, writer = responder(answer, _end_after), line.makefile("rb"), line.makefile("wb")
+        send(writer, STARTED)
+        while True:
+            send(writer, respond(pickle.load(reader)))
 
 
-def _watch(seconds: float | None) -> None:
+def _end_after(seconds: float | None) -> None:
     signal.setitimer(signal.ITIMER_REAL, seconds or 0)  # with no handler, the alarm ends the process
 
 

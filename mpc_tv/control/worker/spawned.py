@@ -1,30 +1,23 @@
-"""Workers where there is no safe fork: a new interpreter that builds its own engine, which takes seconds."""
+"""Workers without a safe fork: a new interpreter that builds its own back end, which takes seconds."""
 
 import contextlib
 import faulthandler
 import os
-import pickle
-import subprocess
-import sys
 import threading
 import time
+from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from mpc_tv.control.engine import Engine
-from mpc_tv.control.worker.serving import send, serve
-from mpc_tv.scenario import Scenario
-
-# Unlike multiprocessing, this does not import the caller's script, which therefore needs no main guard.
-PROGRAM = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from mpc_tv.control.worker.spawned import work; work()"
-)
+from mpc_tv.control.worker.serving import STARTED, Answer, Reply, responder
+from mpc_tv.processes import LOST, Subprocess, serve
 
 
 class Spawned:
-    def __init__(self, scenario: Scenario) -> None:
-        self._owner, self._scenario = os.getpid(), scenario
+    """The caller's line to one such worker. A thread carries it, as pipes have no time-out on Windows."""
+
+    def __init__(self, build: Callable[[], Answer]) -> None:
+        self._owner, self._build = os.getpid(), build
         self._start()
 
     def send(self, message: object, by: float) -> None:
@@ -49,18 +42,13 @@ class Spawned:
     def close(self) -> None:
         if self._owner == os.getpid():
             self._stop()
-            self._child.wait()
+            self._courier.join()
 
     def _start(self) -> None:
         self._questions: SimpleQueue[object] = SimpleQueue()
         self._answers: SimpleQueue[object] = SimpleQueue()
-        self._questions.put(self._scenario)
-        self._child = subprocess.Popen(
-            [sys.executable, "-c", PROGRAM, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        )
+        self._questions.put(self._build)
+        self._child = Subprocess(main)
         lines = (self._child, self._questions, self._answers)
         self._courier = threading.Thread(target=_carry, args=lines, name="mpc_tv worker", daemon=True)
         self._courier.start()
@@ -70,25 +58,29 @@ class Spawned:
         self._questions.put(None)
 
 
-def _carry(child: Any, questions: SimpleQueue[object], answers: SimpleQueue[object]) -> None:
-    """In a thread, because pipes have no time-out on Windows."""
-    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), child:
+def _carry(child: Subprocess, questions: SimpleQueue[object], answers: SimpleQueue[object]) -> None:
+    with contextlib.suppress(*LOST):
         while (question := questions.get()) is not None:
-            send(child.stdin, question)
-            answers.put(pickle.load(child.stdout))
+            answers.put(child.ask(question))
     answers.put(None)
-    child.wait()
+    child.end()
 
 
-def work() -> None:
-    writer = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a solver prints must not end up in an answer
-    engine = Engine(pickle.load(sys.stdin.buffer))
-    engine.warm_up()
-    serve(engine, sys.stdin.buffer, writer, _watch)
+def main() -> None:
+    """The first message builds the back end; the others are questions to it."""
+    respond = None
+
+    def answer(message: Any) -> Reply:
+        nonlocal respond
+        if respond is not None:
+            return respond(message)
+        respond = responder(message(), _end_after)
+        return STARTED
+
+    serve(answer)
 
 
-def _watch(seconds: float | None) -> None:
+def _end_after(seconds: float | None) -> None:
     """End this process if it hangs, whether or not its caller lives. This timer needs no interpreter lock."""
     if seconds is None:
         faulthandler.cancel_dump_traceback_later()

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import expm
 
 import mpc_tv
-from mpc_tv.control.estimation import make_estimator
+from mpc_tv.control.estimation import StateEstimator
 from mpc_tv.simulation.plant import SimulatedPlant
 from tests.control.estimation.rooms import room
 
@@ -19,7 +19,7 @@ class Rig:
 
     def __init__(self, scenario):
         self.scenario, self.plant = scenario, SimulatedPlant(scenario)
-        self.estimator, self.mode = make_estimator(scenario), None
+        self.estimator, self.mode = StateEstimator(scenario), None
 
     def read(self):
         return np.array([*self.plant.read().values()])
@@ -126,7 +126,7 @@ def test_a_parameter_is_estimated(method):
 
 def test_a_parameter_that_is_set_anew_is_estimated_from_there():
     scenario = room({"parameters": ["C_air"]})
-    estimator, parameters = make_estimator(scenario), scenario.plant.parameter_values
+    estimator, parameters = StateEstimator(scenario), scenario.plant.parameter_values
     estimator.update(0, np.array([19.0]), None, None, parameters, scenario.signals)
     estimator.update(0.25, np.array([np.nan]), 0, NO_INPUTS, 2 * parameters, scenario.signals)
     assert estimator.to_dict()["parameters"] == {"C_air": 4}
@@ -145,7 +145,7 @@ def test_it_continues_exactly_from_its_memory(method):
     rig.follow([1, 1, 0])
     rig.advance(0)
     rig.update([np.nan])
-    twin = make_estimator(rig.scenario)
+    twin = StateEstimator(rig.scenario)
     twin.restore(json.loads(json.dumps(rig.estimator.to_dict(), allow_nan=False)))
     for mode in (1, 0, 1):
         rig.advance(mode)
@@ -167,7 +167,7 @@ def test_a_retuned_scenario_keeps_the_estimate():
     [{"method": "mhe"}, {"names": ["a", "b"]}, {"records": []}, {"records": [[[], [], [1, None], [0] * 4]]}],
 )
 def test_another_or_a_damaged_memory_is_refused_and_changes_nothing(damage):
-    estimator = make_estimator(room("ekf"))
+    estimator = StateEstimator(room("ekf"))
     before = estimator.to_dict()
     with pytest.raises(ValueError, match=r"^it "):
         estimator.restore(before | {"t": 5.0} | damage)
@@ -214,7 +214,7 @@ def test_it_starts_afresh_where_the_model_breaks_down(method, capfd):
 def test_the_interval_that_has_passed_is_replayed_with_the_forecast_of_its_time():
     plant = {"states": {"x": 0}, "signals": {"s": 1}, "dynamics": {"x": "s + u"}, "measurements": ["x"]}
     scenario = scenario_of(plant, "ekf")
-    estimator, signals, missing = make_estimator(scenario), scenario.signals, np.array([np.nan])
+    estimator, signals, missing = StateEstimator(scenario), scenario.signals, np.array([np.nan])
     estimator.update(0, missing, None, None, np.empty(0), signals)
     assert estimator.update(1, missing, 0, NO_INPUTS, np.empty(0), signals.replace({"s": 50.0}), signals) == 1
 
@@ -251,13 +251,13 @@ def test_default_noise_does_not_depend_on_where_a_scale_has_its_zero():
             "dynamics": {"T": f"3*u - (T - {zero} - 18)"},
             "measurements": ["T"],
         }
-        return make_estimator(scenario_of(plant, "ekf", step=0.1)).assumptions[:3]
+        return StateEstimator(scenario_of(plant, "ekf", step=0.1)).assumptions[:3]
 
     assert np.allclose(assumptions(0), assumptions(273.15))
 
 
 def test_default_noise_follows_the_simulation():
-    assumptions = make_estimator(room("ekf", simulation__disturbance={"T_wall": 0.5})).assumptions
+    assumptions = StateEstimator(room("ekf", simulation__disturbance={"T_wall": 0.5})).assumptions
     assert assumptions.measurement_noise == [0.1]
     assert assumptions.process_noise[1] == pytest.approx(0.5, rel=0.01)
 

@@ -5,31 +5,31 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mpc_tv.arrays import Floats
+from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision
 from mpc_tv.control.forecasts import Forecasts
-from mpc_tv.control.timeline import Timeline
 from mpc_tv.planning import Plan
 
 
-class Memory(NamedTuple):
-    """Replaced whole at the end of a step, so that a step happens entirely or not at all."""
+class ControllerState(NamedTuple):
+    """What a checkpoint holds. It is replaced whole, so that a step happens entirely or not at all."""
 
-    timeline: Timeline
+    past: TimedHistory
     parameters: Mapping[str, float]  # only those set at run time
     forecasts: Forecasts
-    estimator: dict[str, Any] | None
+    estimator: dict[str, Any] | None  # its memory, from `StateEstimator.to_dict`
     plan: Plan | None = None  # the last one that the solver made
     failures: int = 0  # of the solver, since then
     inputs: Floats | None = None  # applied last
     decision: Decision | None = None  # the last one, for a repeated call
 
-    def shifted(self, delta: float, doubt: float) -> "Memory":
+    def shifted(self, delta: float, doubt: float) -> "ControllerState":
         """On a clock that is known to have been set by `delta`; see `History.shift`."""
-        line, plan, decision = self.timeline, self.plan, self.decision
-        history = line.history.copy()
+        past, plan, decision = self.past, self.plan, self.decision
+        history = past.history.copy()
         history.shift(delta, doubt)
         return self._replace(
-            timeline=line._replace(history=history, t=None if line.t is None else line.t + delta, leap=None),
+            past=past._replace(history=history, t=None if past.t is None else past.t + delta, last_gap=None),
             plan=plan and replace(plan, t=plan.t + delta),
             decision=decision and replace(decision, t=decision.t + delta),
         )

@@ -1,0 +1,183 @@
+"""All that calls a solver: in this process or, under a time limit, in a worker."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.control.forecasts import Sources, lay_over
+from mpc_tv.control.worker import Workers
+from mpc_tv.errors import Error
+from mpc_tv.interrupts import SignalGuard
+from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
+from mpc_tv.rules import History
+from mpc_tv.scenario import Scenario
+
+logger = logging.getLogger(__name__)
+
+# As parts of the time limit. The search stops early enough to send its best plan. A rescue comes after a
+# time-out, and so lives on the margin by which a step may overrun.
+SEARCH_UNTIL, PLAN_BY = 0.8, 1.0
+RESCUE_UNTIL, RESCUE_BY, RESCUE_SECONDS = 1.1, 1.15, 0.008
+
+
+class Measurement(NamedTuple):
+    """One call's readings, with all that the estimator needs to take them in."""
+
+    t: float
+    values: Floats
+    mode: int | None  # with the inputs: what ran since the last measurement
+    inputs: Floats | None
+    parameters: Floats
+    forecasts: Sources
+    earlier: Sources  # the forecasts that held since the last measurement
+    memory: dict[str, Any]  # the estimator's
+
+
+class Backend:
+    """The planner and the estimator. Whatever goes wrong in them comes out as a PlanningFailure.
+
+    An answer depends on its question alone, so the back end of one process can take over from another's.
+    `started` is when the step began, on time.monotonic().
+    """
+
+    def __init__(self, scenario: Scenario, *, in_worker: bool = False) -> None:
+        began = time.monotonic()
+        self.scenario, self.planner = scenario, Planner(scenario)
+        self.time_limit = scenario.controller.time_limit
+        self.estimator: Any = None
+        if scenario.estimator is not None:
+            from mpc_tv.control.estimation import StateEstimator
+
+            self.estimator = StateEstimator(scenario)
+        self.first_memory: dict[str, Any] | None = self.estimator and self.estimator.to_dict()
+        self._memory = self.first_memory  # what the estimator holds now; None where that is unknown
+        self._workers: Workers | None = None
+        self._warm_up()
+        if self.time_limit is not None and not in_worker:
+            build = partial(_worker_answer, scenario)
+            self._workers = Workers(self.answer, build, self.time_limit, time.monotonic() - began)
+
+    def plan(self, request: Request, started: float) -> Plan:
+        if self._workers is not None:
+            request = replace(request, deadline=self._at(started, SEARCH_UNTIL))
+        return self._checked(self._ask(_plan, request, self._at(started, PLAN_BY), keep_late=True), request)
+
+    def rescue(self, request: Request, started: float) -> Plan | None:
+        """A plan made without the NLP solver, or None: a status says why it was needed, not how it went."""
+        request, by = replace(request, deadline=self._at(started, RESCUE_UNTIL)), self._at(started, RESCUE_BY)
+        try:
+            return self._checked(self._ask(_rescue, request, by and by + RESCUE_SECONDS), request)
+        except PlanningFailure:
+            return None
+
+    def late_plan(self) -> Plan | None:
+        """One that has come in since its step gave up on it."""
+        plan = None if self._workers is None else self._workers.late_answer()
+        return plan if self._is_usable(plan) else None
+
+    def estimate(self, measurement: Measurement, started: float) -> tuple[Floats | None, dict[str, Any]]:
+        """The state if the model gives one, and the estimator's memory for the next measurement."""
+        return self._ask(Backend._estimate, measurement, self._at(started, PLAN_BY))
+
+    def adopt(self, memory: dict[str, Any] | None) -> dict[str, Any] | None:
+        """A checkpoint's estimator memory, or a fresh one where the estimator has been changed since."""
+        if memory is None or self.estimator is None:
+            return self.first_memory
+        try:
+            self._recall(memory)
+        except (Error, KeyError, TypeError, ValueError) as error:
+            logger.warning("the estimator starts afresh, as the checkpoint's does not fit: %s", error)
+            return self.first_memory
+        return memory
+
+    def close(self) -> None:
+        if self._workers is not None:
+            self._workers.close()
+
+    def answer(self, work: Callable[["Backend", Any], Any], argument: Any) -> Any:
+        """`work(self, argument)`, in this process."""
+        try:
+            with SignalGuard():
+                return work(self, argument)
+        except PlanningFailure:
+            raise
+        except Exception as error:
+            logger.debug("%s failed", work, exc_info=True)
+            raise PlanningFailure(
+                "solver_failed", f"{type(error).__name__}: {' '.join(str(error).split())}"
+            ) from None
+
+    def _ask(self, work: Callable[..., Any], argument: Any, by: float | None, keep_late: bool = False) -> Any:
+        if self._workers is None or by is None:
+            return self.answer(work, argument)
+        return self._workers.answer(work, argument, by, keep_late)
+
+    def _at(self, started: float, part: float) -> float | None:
+        return None if self.time_limit is None else started + part * self.time_limit
+
+    def _checked(self, plan: Any, request: Request) -> Plan:
+        if self._is_usable(plan) and len(plan.t) == len(self.planner.grid(request.t)):
+            return plan
+        raise PlanningFailure("solver_failed", "the planner's answer is not a usable plan")
+
+    def _is_usable(self, plan: Any) -> bool:
+        """The rules' kernels do not check their indices, and a plant must never get a NaN."""
+        if not isinstance(plan, Plan):
+            return False
+        plant, modes = self.scenario.plant, plan.mode_indices.tolist()
+        known = len(modes) == len(plan.t) - 1 and min(modes) >= 0 and max(modes) < len(plant.modes)
+        return known and (not plant.inputs or bool(np.isfinite(plan.inputs).all()))
+
+    def _estimate(self, measurement: Measurement) -> tuple[Floats | None, dict[str, Any]]:
+        t, values, mode, inputs, parameters, forecasts, earlier, memory = measurement
+        if memory is not self._memory:
+            self._recall(memory)
+        self._memory = None  # unknown until the update has gone through
+        signals, before = (lay_over(self.scenario.signals, each) for each in (forecasts, earlier))
+        state = self.estimator.update(t, values, mode, inputs, parameters, signals, before)
+        self._memory = memory = self.estimator.to_dict()
+        return state, memory
+
+    def _recall(self, memory: dict[str, Any]) -> None:
+        self._memory = None
+        self.estimator.restore(memory)
+        self._memory = memory
+
+    def _warm_up(self) -> None:
+        """Run each path once, so that no step waits for code to be compiled or loaded."""
+        plant, settings = self.scenario.plant, self.scenario.controller
+        request = Request(0.0, plant.initial_state, History(plant.initial_mode), plant.parameter_values)
+        with contextlib.suppress(PlanningFailure):
+            self.answer(_rescue, request)
+        with contextlib.suppress(PlanningFailure):
+            plan = self.answer(_plan, request)
+            self.answer(_plan, replace(request, previous=plan, inputs=plan.inputs[0]))
+        if self.first_memory is not None:
+            values = np.full(len(plant.measurements), np.nan)
+            first = Measurement(0.0, values, None, None, plant.parameter_values, {}, {}, self.first_memory)
+            with contextlib.suppress(PlanningFailure):
+                _, memory = self.answer(Backend._estimate, first)
+                second = first._replace(t=settings.step, mode=0, inputs=settings.safe_inputs, memory=memory)
+                self.answer(Backend._estimate, second)
+
+
+# Work travels to a worker by name, so each kind is a function that can be imported.
+
+
+def _plan(backend: Backend, request: Request) -> Plan:
+    return backend.planner.plan(request)
+
+
+def _rescue(backend: Backend, request: Request) -> Plan | None:
+    return backend.planner.rescue(request)
+
+
+def _worker_answer(scenario: Scenario) -> Callable[..., Any]:
+    return Backend(scenario, in_worker=True).answer
