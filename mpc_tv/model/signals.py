@@ -40,9 +40,15 @@ class Series:
         slack = 1e-9 * (end - start) + _rounding_error(end)
         return self.endless or bool(self.times[0] <= start + slack and end - slack <= self.times[-1])
 
+    def knots(self, start: float, end: float) -> Floats:
+        """The times of the rows from start to end: where the series may jump or bend."""
+        return self.times[slice(*self.times.searchsorted((start, end)))]
+
 
 @dataclass(frozen=True, eq=False)
 class Signals:
+    """All of a plant's signals, as functions of time and the parameters."""
+
     names: tuple[str, ...]
     sources: Mapping[str, Series | float]  # every signal that is not among these is a formula
     formulas: ca.Function  # from tabulate_formulas
@@ -62,6 +68,15 @@ class Signals:
     def short(self, start: float, end: float) -> tuple[str, ...]:
         """The series that do not cover this span."""
         return tuple(name for name, series in self.series.items() if not series.covers(start, end))
+
+    def knots(self, start: float, end: float) -> Floats:
+        """The knots of all series, in no order."""
+        return np.concatenate([(), *(series.knots(start, end) for series in self.series.values())])
+
+    @property
+    def jump_by_formula(self) -> bool:
+        """Whether some formula can jump in time, as if(t < 8, 1, 0) does. No knot tells where."""
+        return len(self.sources) < len(self.names) and _reads_nudged_time(self.formulas)
 
     def sample(self, times: Floats, parameters: Floats, from_left: Bools | None = None) -> Floats:
         """A row for each time. A jump at that time has been made, except where `from_left` is set."""
@@ -105,6 +120,12 @@ def tabulate_formulas(
     rows = [ca.substitute(s, t, nudged) if jump else s for s, jump in zip(signals, jumps, strict=True)]
     column = ca.densify(ca.vertcat(ca.SX(0, 1), *rows))
     return ca.Function("signals", [t, nudged, values, p, given], [column])
+
+
+@lru_cache(maxsize=32)
+def _reads_nudged_time(formulas: ca.Function) -> bool:
+    arguments = formulas.sx_in()
+    return bool(ca.depends_on(formulas(*arguments), arguments[1]))
 
 
 def _rounding_error(t: Floats | float) -> Floats:
