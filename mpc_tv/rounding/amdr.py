@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpc_tv.arrays import Ints
-from mpc_tv.rounding.mdr import LARGEST_GAMMA, NEXT_FORCED, Scratch, may_stay, run
+from mpc_tv.rounding.greedy import LARGEST_GAMMA, NEXT_FORCED, DwellScratch, may_stay, run
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rules.automaton import MODE, Automaton
 from mpc_tv.rules.backtracking import Trail, exhausted, new_trail
@@ -31,7 +31,7 @@ def amdr(problem: Problem, automaton: Automaton, selection: str = "both") -> Int
 
 
 def _candidates(problem: Problem, automaton: Automaton, rule: int) -> Iterator[tuple[float, Ints]]:
-    trail, scratch = new_trail(automaton), Scratch.of(problem)
+    trail, scratch = new_trail(automaton), DwellScratch.of(problem)
 
     def search(threshold: float, tolerance: float) -> tuple[float, Ints]:
         plan = np.empty(len(problem.dt), np.int64)
@@ -48,7 +48,7 @@ def _candidates(problem: Problem, automaton: Automaton, rule: int) -> Iterator[t
 def mdr(problem: Problem, automaton: Automaton, threshold: float, first: int, rule: int) -> Ints | None:
     """One pass at a given threshold, from a first mode; its deviation may exceed the threshold."""
     plan = np.empty(len(problem.dt), np.int64)
-    trail, scratch = new_trail(automaton), Scratch.of(problem)
+    trail, scratch = new_trail(automaton), DwellScratch.of(problem)
     deviation = _bisect(
         problem, automaton, trail, scratch, plan, rule, float(threshold), int(first), math.inf
     )
@@ -65,7 +65,7 @@ def _bisect(
     problem: Problem,
     automaton: Automaton,
     trail: Trail,
-    scratch: Scratch,
+    scratch: DwellScratch,
     plan: Ints,
     selection: int,
     threshold: float,

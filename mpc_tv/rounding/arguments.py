@@ -13,7 +13,7 @@ from mpc_tv.arrays import Floats
 from mpc_tv.clock import SECONDS, Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rules import History
-from mpc_tv.rules.parse import mode_index, parse_count
+from mpc_tv.rules.written import mode_index, parse_count
 
 NOISE = 5e-3  # in a weight or a row's sum: enough for a loose solver, or a file with three decimals
 

@@ -20,21 +20,23 @@ class Bound(NamedTuple):
     kind: Literal["at most", "at least", "conjecture"]
 
 
-class _Grid(NamedTuple):
+class _GridSize(NamedTuple):
+    """All that the bounds need to know of a grid."""
+
     n: int
     length: float
     longest: float
     even: bool
 
     @classmethod
-    def of(cls, t: Floats) -> "_Grid":
+    def of(cls, t: Floats) -> "_GridSize":
         ticks, _ = in_ticks(t)
         return cls(len(ticks), float(t[-1] - t[0]), float(np.diff(t).max()), bool(ticks.max() == 1))
 
 
 def deviation_bounds(t: ArrayLike, max_switches: int, n_modes: int = 2) -> list[Bound]:
     """Every bound that applies to the grid `t` (N + 1 points), the budget and the number of modes."""
-    grid = _Grid.of(check_grid(t))
+    grid = _GridSize.of(check_grid(t))
     return _bounds(grid, check_count("max_switches", max_switches), check_count("n_modes", n_modes, least=2))
 
 
@@ -43,7 +45,7 @@ def budget_for(t: ArrayLike, max_deviation: float, n_modes: int = 2, *, conjectu
 
     With `conjecture`, Conjecture 1 counts as true, which asks for fewer switches with more than two modes.
     """
-    grid, n_modes = _Grid.of(check_grid(t)), check_count("n_modes", n_modes, least=2)
+    grid, n_modes = _GridSize.of(check_grid(t)), check_count("n_modes", n_modes, least=2)
     max_deviation = check_positive("max_deviation", max_deviation)
     kinds = ("at most", "conjecture") if conjecture else ("at most",)
 
@@ -59,7 +61,7 @@ def budget_for(t: ArrayLike, max_deviation: float, n_modes: int = 2, *, conjectu
     return budget
 
 
-def _bounds(grid: _Grid, budget: int, n_modes: int) -> list[Bound]:
+def _bounds(grid: _GridSize, budget: int, n_modes: int) -> list[Bound]:
     n, length, longest, even = grid
     factor = (2 * n_modes - 3) / (2 * n_modes - 2)
     bounds = [Bound("the largest mode throughout", length * (1 - 1 / n_modes), "at most")]
@@ -77,18 +79,18 @@ def _bounds(grid: _Grid, budget: int, n_modes: int) -> list[Bound]:
     ]
 
 
-def _c1(grid: _Grid, budget: int) -> float:
+def _c1(grid: _GridSize, budget: int) -> float:
     return 1 / (3 + 2 * budget) if grid.even else 0.0
 
 
-def _theorem_3(grid: _Grid, budget: int) -> float:
+def _theorem_3(grid: _GridSize, budget: int) -> float:
     """Formula 6.2; on an even grid it is Corollary 4."""
     return grid.length / (3 + 2 * budget) + (1 - _c1(grid, budget)) * grid.longest / 2
 
 
 def algorithm_4(problem: Problem, t: Floats, budget: int) -> tuple[float, int]:
     """For two modes: a threshold and a first mode with which MDR keeps both the budget and that threshold."""
-    grid = _Grid.of(t)
+    grid = _GridSize.of(t)
     threshold = _theorem_3(grid, budget)
     early = (
         int(np.searchsorted(problem.elapsed, 5 * grid.length / (3 + 2 * budget) + problem.noise, "right")) - 1

@@ -1,24 +1,26 @@
 """`round_controls`: relaxed weights from any source, rounded under switching rules."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from mpc_tv.arrays import Floats
+from mpc_tv.arrays import Floats, Ints
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rounding import arguments as check
 from mpc_tv.rounding.amdr import SELECTIONS
 from mpc_tv.rounding.exact import WORK_LIMIT
+from mpc_tv.rounding.greedy import sur
+from mpc_tv.rounding.methods import Outcome, Rounder
 from mpc_tv.rounding.problem import Problem, in_ticks
-from mpc_tv.rounding.result import Rounding
-from mpc_tv.rounding.sur import sur
-from mpc_tv.rounding.task import Answer, Task
-from mpc_tv.rules import Rule, RuleSet, parse_rules
-from mpc_tv.rules.parse import mode_index
-from mpc_tv.rules.unavailability import Once
+from mpc_tv.rules import RuleSet, parse_rules
+from mpc_tv.rules.catalogue.unavailability import SingleSpan, Unavailable
+from mpc_tv.rules.written import mode_index
+
+FORMAT = 1  # of a stored result
 
 # What each method can honour. Anything else is refused, never ignored.
 METHODS = {
@@ -28,6 +30,47 @@ METHODS = {
     "algorithm4": {"max_switches"},
     "sur": set(),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """What `round_controls` returns: a plan, and what is proved about it."""
+
+    modes: Ints  # for each of the N intervals, the index of its mode
+    deviation: float  # θ, in units of time
+    switches: int  # a change from the history's last mode counts
+    lower_bound: float  # proved: no plan that keeps the rules and the budget has a smaller deviation
+    switch_bound: int  # proved: no plan within `max_deviation`, or else this deviation, has fewer switches
+    optimal: bool  # proved: the deviation is the smallest or, with `max_deviation`, the switches the fewest
+    method: str
+    mode_names: tuple[str, ...]
+    t: Floats = field(repr=False)
+
+    @property
+    def weights(self) -> Floats:
+        """(N, modes) of 0 and 1."""
+        return np.eye(len(self.mode_names))[self.modes]
+
+    @property
+    def schedule(self) -> list[tuple[float, str]]:
+        """(time, mode) at the start and at each switch: the form that `history` takes."""
+        starts = np.flatnonzero(np.diff(self.modes, prepend=-1))
+        return [(float(self.t[j]), self.mode_names[self.modes[j]]) for j in starts]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values, for JSON."""
+        return {
+            "format": FORMAT,
+            "modes": self.modes.tolist(),
+            "deviation": self.deviation,
+            "switches": self.switches,
+            "lower_bound": self.lower_bound,
+            "switch_bound": self.switch_bound,
+            "optimal": self.optimal,
+            "method": self.method,
+            "mode_names": list(self.mode_names),
+            "t": self.t.tolist(),
+        }
 
 
 def round_controls(
@@ -90,7 +133,7 @@ def round_controls(
     past = check.check_history(history, names, grid[0])
     automaton = rule_set.automaton(past, grid, final=final, excerpt=True)
     ticks, tick = in_ticks(grid)
-    task = Task(
+    rounder = Rounder(
         weights,
         Problem.of(weights, ticks.astype(float) * tick),
         rule_set,
@@ -100,10 +143,10 @@ def round_controls(
         selection,
         check.check_count("work_limit", work_limit),
     )
-    answer = _answer(task, method, threshold, max_deviation)
+    outcome = _round(rounder, method, threshold, max_deviation)
     if shift:
-        answer = answer._replace(plan=task.shifted(answer.plan))
-    return _result(task, answer, method, max_deviation)
+        outcome = outcome._replace(plan=rounder.shifted(outcome.plan))
+    return _result(rounder, outcome, method, max_deviation)
 
 
 def _listed(rules: object) -> Iterable[object]:
@@ -126,28 +169,40 @@ def _starting_with(rules: RuleSet, first: int, grid: Floats) -> RuleSet:
     """To prescribe the first mode is to make the others unavailable in the first interval."""
     if first < 0:
         return rules
-    others = frozenset(range(len(rules.modes))) - {first}
-    rule = Rule("unavailable", f"first_mode: {rules.modes[first]}", group=others, closure=Once(*grid[:2]))
+    rule = Unavailable(
+        context=rules.context,
+        text=f"first_mode: {rules.modes[first]}",
+        group=rules.context.all_modes - {first},
+        times=SingleSpan(*grid[:2]),
+    )
     return replace(rules, rules=(*rules, rule))
 
 
-def _answer(task: Task, method: str, threshold: float | None, max_deviation: float | None) -> Answer:
+def _round(rounder: Rounder, method: str, threshold: float | None, max_deviation: float | None) -> Outcome:
     if max_deviation is not None:
-        return task.fewest_switches(max_deviation, exact=method == "exact")
+        return rounder.fewest_switches(max_deviation, exact=method == "exact")
     if method == "mdr":
-        return task.mdr(check.check_positive("threshold", threshold))
+        return rounder.mdr(check.check_positive("threshold", threshold))
     if method == "sur":
-        return Answer(sur(task.problem))
-    return {"amdr": task.amdr, "exact": task.exact, "algorithm4": task.algorithm_4}[method]()
+        return Outcome(sur(rounder.problem))
+    return {"amdr": rounder.amdr, "exact": rounder.exact, "algorithm4": rounder.algorithm_4}[method]()
 
 
-def _result(task: Task, answer: Answer, method: str, max_deviation: float | None) -> Rounding:
-    theta, switches = task.deviation(answer.plan), task.switches(answer.plan)
-    lower = answer.lower_bound or task.lower_bound(theta)
-    if theta - lower <= 4 * task.problem.noise:
+def _result(rounder: Rounder, outcome: Outcome, method: str, max_deviation: float | None) -> Rounding:
+    theta, switches = rounder.deviation(outcome.plan), rounder.switches(outcome.plan)
+    lower = outcome.lower_bound or rounder.lower_bound(theta)
+    if theta - lower <= 4 * rounder.problem.noise:
         lower = theta
-    fewest = int(min(max(answer.switch_bound, task.switch_bound(max_deviation or theta)), switches))
+    fewest = int(min(max(outcome.switch_bound, rounder.switch_bound(max_deviation or theta)), switches))
     optimal = lower == theta if max_deviation is None else fewest == switches
     return Rounding(
-        answer.plan, theta, switches, lower, fewest, optimal, method, task.rules.modes, task.automaton.t
+        outcome.plan,
+        theta,
+        switches,
+        lower,
+        fewest,
+        optimal,
+        method,
+        rounder.rules.modes,
+        rounder.automaton.t,
     )

@@ -24,8 +24,8 @@ _COMPARISONS_PER_PLAN = 16  # cost about as much as extending one
 FOUND, NONE, GAVE_UP = range(3)
 
 
-class Labels(NamedTuple):
-    """Partial plans. The first index tells the current interval from the next."""
+class PathLabels(NamedTuple):
+    """Partial plans, or *labels*. The first index tells the current interval from the next."""
 
     given: Ints  # (2, width, modes): ticks that each mode has run
     states: Floats  # (2, width, state)
@@ -38,12 +38,14 @@ class Labels(NamedTuple):
 
 
 class Pass(NamedTuple):
-    outcome: int
+    """What one search within a threshold came to."""
+
+    verdict: int  # FOUND, NONE or GAVE_UP
     plan: Ints
     deviation: float  # of the plan; with NONE, no legal plan has less
 
 
-class Search:
+class ExactSearch:
     """Passes over one problem, under one work limit."""
 
     def __init__(self, problem: Problem, automaton: Automaton, work_limit: int = WORK_LIMIT) -> None:
@@ -52,7 +54,7 @@ class Search:
         n_modes, size = automaton.n_modes, len(automaton.state)
         width = min(_LAYER_NUMBERS // (2 * (n_modes + size)), work_limit) + 2
         kept = min(work_limit, width * len(self.ticks), 2**28) + width + 1
-        self.labels = Labels(
+        self.labels = PathLabels(
             np.empty((2, width, n_modes), np.int64),
             np.empty((2, width, size)),
             np.empty((2, width)),
@@ -66,11 +68,11 @@ class Search:
     def within(self, threshold: float) -> Pass:
         """A legal plan that stays within the threshold. Under a cap, one with the fewest switches."""
         plan = np.empty(len(self.ticks), np.int64)
-        outcome, deviation, work = _sweep(
+        verdict, deviation, work = _sweep(
             self.problem, self.automaton, self.labels, self.ticks, self.tick, threshold, self.work_left, plan
         )
         self.work_left -= work
-        return Pass(outcome, plan, deviation)
+        return Pass(verdict, plan, deviation)
 
     def improve(self, plan: Ints, high: float, low: float = 0.0) -> tuple[Ints, float]:
         """From a legal plan of deviation `high` and a proved bound `low`: the best plan and bound found."""
@@ -79,9 +81,9 @@ class Search:
             # Lower thresholds are cheaper. Once close, ask every other time for anything better at all.
             probing = high - low < 0.5 * self.problem.dt.max() and not probing
             result = self.within(high - 3 * noise if probing else 0.5 * (low + high))
-            if result.outcome == GAVE_UP:
+            if result.verdict == GAVE_UP:
                 return plan, low
-            if result.outcome == FOUND:
+            if result.verdict == FOUND:
                 plan, high = result.plan, result.deviation
             else:
                 low = result.deviation
@@ -92,25 +94,21 @@ class Search:
 def _sweep(
     problem: Problem,
     automaton: Automaton,
-    labels: Labels,
+    labels: PathLabels,
     ticks: Ints,
     tick: float,
     threshold: float,
     work_limit: int,
     plan: Ints,
 ) -> tuple[int, float, int]:
-    """Returns the outcome, the deviation as in Pass, and the work done."""
+    """Returns the verdict, the deviation as in Pass, and the work done."""
     n_modes = problem.total.shape[1]
     settle(automaton, automaton.state, labels.states[0, 0], automaton.t[0])
     for i in range(n_modes):
         labels.given[0, 0, i] = 0
     labels.worst[0, 0], labels.parent[0] = 0.0, 0
-    start, count, work, cut_off = (
-        0,
-        1,
-        0,
-        math.inf,
-    )  # this interval's labels are start, ..., start + count - 1
+    start, count = 0, 1  # this interval's labels are start, ..., start + count - 1
+    work, cut_off = 0, math.inf
     for j in range(len(ticks)):
         here, there, made = j % 2, 1 - j % 2, ZERO
         mask = _clear_buckets(labels, count * n_modes)
@@ -156,7 +154,7 @@ def _sweep(
 
 
 @inlined
-def _clear_buckets(labels: Labels, expected: int) -> int:
+def _clear_buckets(labels: PathLabels, expected: int) -> int:
     size = 1
     while size < expected and size < len(labels.buckets):
         size *= 2
@@ -166,7 +164,7 @@ def _clear_buckets(labels: Labels, expected: int) -> int:
 
 
 @inlined
-def _enter(labels: Labels, side: int, new: int, start: int, mask: int) -> tuple[bool, int]:
+def _enter(labels: PathLabels, side: int, new: int, start: int, mask: int) -> tuple[bool, int]:
     """Let a new label meet those of its node. Returns whether it survives, and the comparisons made."""
     given, states = labels.given[side], labels.states[side]
     code = int(states[new, MODE])
@@ -195,7 +193,7 @@ def _enter(labels: Labels, side: int, new: int, start: int, mask: int) -> tuple[
 
 
 @inlined
-def _best_end(automaton: Automaton, labels: Labels, side: int, start: int, count: int) -> int:
+def _best_end(automaton: Automaton, labels: PathLabels, side: int, start: int, count: int) -> int:
     """Of the whole plans that end in no dead end, the one with the fewest switches; -1 if there is none."""
     best, fewest, least = -1, math.inf, math.inf
     for k in range(count):

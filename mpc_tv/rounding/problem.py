@@ -1,4 +1,10 @@
-"""Relaxed weights on their grid, as the kernels read them."""
+"""The rounding problem, known as combinatorial integral approximation (CIA).
+
+Given weights α[j, i] of mode i on intervals of length Δ[j], choose w[j, i] in {0, 1}, one mode in each
+interval and legal under the rules, to minimise the deviation
+
+    θ = max over k and i of | Σ_{j ≤ k} (α[j, i] − w[j, i]) Δ[j] |.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +14,8 @@ from mpc_tv.arrays import Floats, Ints
 
 
 class Problem(NamedTuple):
+    """Relaxed weights on their grid, as the kernels read them."""
+
     share: Floats  # (N, modes): weight times interval length
     total: Floats  # (N + 1, modes): its running sum, from 0
     dt: Floats  # (N,)

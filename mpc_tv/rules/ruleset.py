@@ -1,44 +1,46 @@
-"""A plant's rules, and their translation into limits for one plan."""
+"""A plant's rules together: their contradictions, their automaton for one plan, and their use over time."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpc_tv.arrays import Bools, Floats
-from mpc_tv.clock import Clock
-from mpc_tv.rules import automaton as form
-from mpc_tv.rules.automaton import Automaton
+from mpc_tv.errors import ArgumentError
+from mpc_tv.rules.applied import Applied
+from mpc_tv.rules.automaton import CLOCK, CLOSED, HEAD, MODE, OVER, RULE, Automaton, replay
+from mpc_tv.rules.history import History
 from mpc_tv.rules.lookahead import DEPTH
-from mpc_tv.rules.rule import BUDGETS, Rule
-from mpc_tv.rules.tolerance import period_of, slack
+from mpc_tv.rules.rule import Outlook, Rule
+from mpc_tv.rules.tolerance import slack
+from mpc_tv.rules.written import RuleContext
 
-if TYPE_CHECKING:
-    from mpc_tv.rules.history import History
-
-_KINDS = {
-    "max_switches": form.QUOTA,
-    "max_starts": form.QUOTA,
-    "forbid": form.QUOTA,
-    "min_on": form.MIN_STAY,
-    "min_off": form.MIN_STAY,
-    "max_on": form.MAX_STAY,
-    "max_total_on": form.MAX_TOTAL,
-    "unavailable": form.CLOSED,
-}
-_DAYS_AHEAD = 30  # of daily closures, past the grid's end
 _JITTER = 0.1  # of a step: how early or late a call may come without forcing a breach
+
+Mistake = tuple[int, str | None, str]  # the rule's index, the key at fault, the cause
+
+
+class RuleError(ArgumentError):
+    """Rules with mistakes; `problems` lists them all."""
+
+    def __init__(self, problems: list[Mistake]) -> None:
+        super().__init__(problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(f"rules.{i}{f'.{key}' if key else ''}: {cause}" for i, key, cause in self.problems)
 
 
 @dataclass(frozen=True)
 class RuleSet:
+    """All rules of a plant, in the order written: where they conflict, the last gives way."""
+
     rules: tuple[Rule, ...]
-    modes: tuple[str, ...]
-    clock: Clock
-    step: float | None = None
+    context: RuleContext
 
     def __len__(self) -> int:
         return len(self.rules)
@@ -50,15 +52,37 @@ class RuleSet:
         return self.rules[index]
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return RuleSet, (self.rules, self.modes, self.clock, self.step)  # without the cached arrays
+        return RuleSet, (self.rules, self.context)  # without the cached arrays
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return self.context.modes
 
     @cached_property
     def reach(self) -> float:
         """How long a switch goes on mattering, totals over the run apart."""
         return max((rule.reach for rule in self), default=0.0)
 
+    @cached_property
+    def can_force(self) -> bool:
+        """Whether a rule can end a stay. Only such a rule is broken by a switch that comes late."""
+        return any(rule.can_force for rule in self)
+
+    def with_margin(self, delay: float) -> "RuleSet":
+        """The rules to plan with when each switch may land up to `delay` after its decision.
+
+        Deadlines come earlier by the delay. Minimum times and windows are safe as they are, since they count
+        from when a switch was seen. They grow too, by at most a tenth of a step, so that no plan relies on a
+        switch that will turn out to be allowed only a step later. Raises RuleError if no room is left.
+        """
+        longer = min(delay, _JITTER * (self.context.step or math.inf))
+        rules = tuple(rule.with_margin(delay, longer) for rule in self)
+        if problems := contradictions(dict(enumerate(rules))):
+            raise RuleError(problems)
+        return replace(self, rules=rules)
+
     def automaton(
-        self, history: "History", grid: Floats, *, final: bool = False, excerpt: bool = False
+        self, history: History, grid: Floats, *, final: bool = False, excerpt: bool = False
     ) -> Automaton:
         """What is left for a plan on this grid. Unless the run ends with it, the plan must leave a way on.
 
@@ -66,130 +90,112 @@ class RuleSet:
         """
         t = np.array(grid, np.float64)
         now, end = float(t[0]), float(t[-1])
-        step = 0.0 if final or not self._can_force else float(self.step or t[1] - t[0])
+        step = 0.0 if final or not self.can_force else float(self.context.step or t[1] - t[0])
         ahead = end + 2 * self.reach if step else end
-        table, closed, size = self._table(now, end, ahead, history.switches + len(t) + DEPTH)
-        margin = self._margin(history, now)
-        waived = np.empty((0, len(self)), np.bool_)
-        cutoff = end if final else math.inf
+        rows, spans, state = self._encode(
+            Outlook(now, end, ahead, history.switches + len(t) + DEPTH), history
+        )
+        inside, events = self._masks
         automaton = Automaton(
-            t, table, *self._masks, closed, waived, np.zeros(size), step, ahead, margin, cutoff
+            t=t,
+            rules=rows,
+            inside=inside,
+            events=events,
+            spans=spans,
+            waived=np.empty((0, len(self)), np.bool_),
+            state=state,
+            step=step,
+            ahead=ahead,
+            margin=self._jitter_margin(history, now),
+            cutoff=end if final else math.inf,
         )
         if excerpt:
-            inside = automaton.inside.copy()
+            inside = inside.copy()
             inside[:, -1] = False
-            self._recall(history, automaton._replace(inside=inside))
-        else:
-            self._recall(history, automaton)
+        _recall(history, automaton._replace(inside=inside) if excerpt else automaton)
         return automaton
 
-    def carried(self, history: "History", t: float) -> dict[str, float]:
-        """At time t, the balance of each budget with carry-over: it depends on all periods before."""
-        if not any(rule.carry_over for rule in self):
+    def carried(self, history: History, t: float) -> dict[str, float]:
+        """At time t, the number in the state of each rule that has an `account`."""
+        if not any(rule.account for rule in self):
             return {}
         automaton = self.automaton(history, np.array([t, t + self.reach]), final=True)
         slots = zip(self, automaton.rules["first"], strict=True)
-        return {self._account(rule): float(automaton.state[slot]) for rule, slot in slots if rule.carry_over}
+        return {rule.account: float(automaton.state[slot]) for rule, slot in slots if rule.account}
 
-    def _account(self, rule: Rule) -> str:
-        names = sorted(self.modes[mode] for mode in rule.group or ())
-        return f"{rule.key} {rule.limit} every {rule.period} carry_over {rule.carry_over} of {names}"
-
-    def _margin(self, history: "History", now: float) -> float:
+    def _jitter_margin(self, history: History, now: float) -> float:
         """A plan that meets its limits exactly fails if a call is a little off. Once one was, keep clear."""
-        if not (self.step and self._has_room_for_jitter):
+        step = self.context.step
+        if not (step and self._has_room_for_jitter):
             return 0.0
         elapsed = (now - t for t in history.times[-8:])
-        punctual = all(abs(math.remainder(x, self.step)) <= slack(abs(x), 4 * now) for x in elapsed)
-        return 0.0 if punctual else _JITTER * self.step
+        punctual = all(abs(math.remainder(x, step)) <= slack(abs(x), 4 * now) for x in elapsed)
+        return 0.0 if punctual else _JITTER * step
 
     @cached_property
     def _has_room_for_jitter(self) -> bool:
-        """The margin can cost a step at either end of a stay. It must not shut a mode out."""
-        step = self.step or 0.0
-        for upper in self:
-            if upper.key in ("max_on", "max_total_on") and upper.limit:
-                mins = (
-                    r.limit for r in self if r.key == "min_on" and (r.group or set()) & (upper.group or set())
-                )
-                if upper.limit < max(mins, default=0.0) + 1.99 * step:
-                    return False
-        return self._can_force
-
-    @cached_property
-    def _can_force(self) -> bool:
-        return any(_KINDS[rule.key] in form.FORCING for rule in self)
+        step = self.context.step or 0.0
+        return self.can_force and all(rule.leaves_room_for_jitter(self.rules, step) for rule in self)
 
     @cached_property
     def _masks(self) -> tuple[Bools, Bools]:
         m = len(self.modes)
         inside = np.zeros((len(self), m + 1), np.bool_)
-        events = np.zeros((len(self), m + 1, m), np.bool_)
+        events = np.zeros((len(self), m + 1, m), np.bool_)  # the first choice is no switch
         for r, rule in enumerate(self):
-            member = np.isin(np.arange(m + 1), list(rule.group or ()))
-            if rule.key == "min_off":
-                member = ~member  # "no mode yet" is then inside, so a first pause follows no stop
-            old, new, moves = member[:m, None], member[None, :m], ~np.eye(m, dtype=np.bool_)
-            if rule.key == "max_switches":
-                events[r, :m] = moves if rule.group is None else old != new
-            elif rule.key == "max_starts":
-                events[r, :m] = ~old & new
-            elif rule.key == "forbid":
-                events[r, :m] = moves & old & np.isin(np.arange(m), list(rule.target))
-            else:
-                inside[r] = member
-                events[r, :m] = old & ~new & (_KINDS[rule.key] == form.MIN_STAY)
+            inside[r], events[r, :m] = rule.inside(), rule.events()
         return inside, events
 
-    def _table(
-        self, now: float, end: float, ahead: float, most_events: int
-    ) -> tuple[np.ndarray, Floats, int]:
-        """The rows of Automaton.rules, the closed spans, and the size of a state."""
-        rows: list[tuple[int, int, int, float, float, float]] = []
-        closed: list[tuple[float, float]] = []
-        slot = form.HEAD
+    def _encode(self, outlook: Outlook, history: History) -> tuple[np.ndarray, Floats, Floats]:
+        """Automaton.rules, Automaton.spans, and the state before the history's first record."""
+        rows, state = [], [0.0] * HEAD
+        spans: list[tuple[float, float]] = []
         for rule in self:
-            if rule.closure is not None:
-                spans = rule.closure.spans(now, min(ahead, end + _DAYS_AHEAD * rule.closure.cycle))
-                scale = self.step or min(rule.closure.cycle or math.inf, spans[0][1] - spans[0][0])
-                rows.append((form.CLOSED, len(closed), len(spans), 0, scale, 0))
-                closed += spans
-                continue
-            if rule.window is not None and 0 < rule.limit <= most_events:
-                rows.append((form.WINDOW, slot, int(rule.limit), rule.limit, rule.window, 0))
-            elif rule.window is not None and rule.limit:  # it allows more than there can be
-                rows.append((form.QUOTA, slot, 1, math.inf, math.inf, 0))
-            else:
-                rows.append((_KINDS[rule.key], slot, 1, rule.limit, rule.period, rule.carry_over))
-            slot += rows[-1][2]
-        return np.array(rows, form.RULE), np.array(closed, np.float64).reshape(-1, 2), slot
+            code = rule.encode(outlook, history)
+            place = (len(spans), len(code.spans)) if code.kind == CLOSED else (len(state), len(code.state))
+            rows.append((code.kind, *place, code.limit, code.span, code.carry))
+            spans += code.spans
+            state += code.state
+        return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)
 
-    def _recall(self, history: "History", automaton: Automaton) -> None:
-        """Fill in the state at the plan's start."""
-        state, times = automaton.state, np.array([*history.times, automaton.t[0]])
-        for kind, first, size, *_ in automaton.rules.tolist():
-            if kind in (form.WINDOW, form.MIN_STAY):
-                state[first : first + size] = -math.inf
-        state[form.CLOCK] = times[0]
-        state[form.MODE] = -1 if history.before is None else history.before
-        state[form.OVER] = -math.inf
-        if history.past.spent:
-            self._recall_pruned(history, automaton)
-        form.replay(
-            automaton, state, times, np.array(history.modes, np.int64), np.array(history.doubts, float)
-        )
 
-    def _recall_pruned(self, history: "History", automaton: Automaton) -> None:
-        """Totals are exact. A rule that reaches further back than the records assumes the worst."""
-        past, cut, state = history.past, history.times[0], automaton.state
-        for r, (rule, (kind, first, size, *_)) in enumerate(zip(self, automaton.rules.tolist(), strict=True)):
-            if rule.key in BUDGETS:
-                count = sum(n for (old, new), n in past.moves.items() if automaton.events[r, old, new])
-                if kind == form.WINDOW:
-                    state[first + max(size - count, 0) : first + size] = cut + (rule.window or 0.0)
-                else:
-                    state[first] = past.carried.get(self._account(rule), count) if rule.carry_over else count
-            elif kind == form.MAX_TOTAL:
-                state[first] = sum(time for mode, time in past.spent.items() if automaton.inside[r, mode])
-                if rule.period < math.inf:
-                    state[first] = min(state[first], cut - period_of(cut, rule.period) * rule.period)
+def _recall(history: History, automaton: Automaton) -> None:
+    """Advance the automaton's state through the history's records, to the plan's start."""
+    state, times = automaton.state, np.array([*history.times, automaton.t[0]])
+    state[CLOCK] = times[0]
+    state[MODE] = -1 if history.before is None else history.before
+    state[OVER] = -math.inf
+    replay(automaton, state, times, np.array(history.modes, np.int64), np.array(history.doubts, float))
+
+
+def contradictions(rules: Mapping[int, Rule]) -> list[Mistake]:
+    """Each is laid to the last rule that takes part in it. The rules are given by their index."""
+    listed, found = list(rules.values()), []
+    index = {id(rule): i for i, rule in rules.items()}
+    for parties, cause in (clash for rule in listed for clash in rule.contradictions(listed)):
+        indices = sorted({index[id(rule)] for rule in parties})
+        texts = " and ".join(f"{{{rules[i].text}}}" for i in indices)
+        message = f"{texts} contradict each other: {cause}" if len(indices) > 1 else cause
+        found.append((indices[-1], rules[indices[-1]].key, message))
+    return list(dict.fromkeys(found))
+
+
+class Usage(NamedTuple):
+    """One rule's curves for a plot. used[j] and limit[j] hold from t[j] on; the last value closes them."""
+
+    label: str
+    t: Floats
+    used: Floats  # for a minimum time: the length of the stay, NaN where the rule does not apply
+    limit: Floats
+    upper: bool  # False for a minimum
+    unit: str
+
+
+def usage(rules: RuleSet, t: ArrayLike, modes: ArrayLike, initial_mode: int | None = None) -> list[Usage]:
+    """How much of each rule a finished sequence used."""
+    applied, curves = Applied(t, modes, initial_mode), []
+    for rule in rules:
+        used, limit = (np.append(x, x[-1] if len(x) else 0.0) for x in rule.use(applied))
+        unit = rule.unit or rules.context.clock.unit or ""
+        curves.append(Usage(rule.text, applied.grid, used, limit, rule.upper, unit))
+    return curves

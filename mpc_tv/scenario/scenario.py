@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ class Scenario:
         return saving.save(self.to_dict(), self._files, Path(folder))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._document, self._files)
+        return _restore, (self._document, self._files, self.rules)
 
     def __repr__(self) -> str:
         plant = self.plant
@@ -107,8 +107,9 @@ def load(
     return _build(mistakes, source._files if isinstance(source, Scenario) else {}, before=document)
 
 
-def _restore(document: Node, files: Mapping[str, bytes]) -> Scenario:
-    return _build(Mistakes(document), files, before=document)
+def _restore(document: Node, files: Mapping[str, bytes], rules: RuleSet) -> Scenario:
+    """The rules travel apart from the document, since a controller may have been given tighter ones."""
+    return replace(_build(Mistakes(document), files, before=document), rules=rules)
 
 
 def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Scenario:

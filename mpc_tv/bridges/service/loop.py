@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mpc_tv.bridges.service import checkpoint
 from mpc_tv.bridges.service.clocks import make_clock
 from mpc_tv.bridges.service.confirmation import SwitchTracker, after_records
-from mpc_tv.bridges.service.margins import DEADLINES, latency_of
+from mpc_tv.bridges.service.margins import latency_of
 from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS, addresses_of, connection_of
 from mpc_tv.bridges.service.transport import Link, LinkDown, Snapshot
 from mpc_tv.control import Controller, Decision, Status
@@ -177,7 +177,7 @@ class ControlLoop:
         self._due, self._retry = -math.inf, min(1.5 * self._retry, _RETRY[1])
 
     def _judge_latency(self, taken: float) -> None:
-        if taken > self._latency and any(rule.key in DEADLINES for rule in self._scenario.rules):
+        if taken > self._latency and self._scenario.rules.can_force:
             late = self._scenario.clock.describe(taken)
             logger.warning(
                 "a switch was settled %s after its tick, later than %s.latency allows for",

@@ -1,4 +1,4 @@
-"""One checked call of `round_controls`, and the ways to answer it."""
+"""The methods of `round_controls`, on arguments that have been checked."""
 
 import math
 from dataclasses import dataclass
@@ -11,22 +11,26 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.rounding.amdr import amdr, mdr, selections
 from mpc_tv.rounding.blocks import deviation_bound, switch_bound
 from mpc_tv.rounding.bounds import algorithm_4
-from mpc_tv.rounding.exact import FOUND, NONE, Search
-from mpc_tv.rounding.mdr import LARGEST_GAMMA
+from mpc_tv.rounding.exact import FOUND, NONE, ExactSearch
+from mpc_tv.rounding.greedy import LARGEST_GAMMA
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rounding.sequences import count_switches, deviation, shift_earlier
 from mpc_tv.rules import Automaton, RuleSet, allowance
 from mpc_tv.rules.conflicts import longest_start, make_room
 
 
-class Answer(NamedTuple):
+class Outcome(NamedTuple):
+    """What a method found, and what it proved."""
+
     plan: Ints
     lower_bound: float = 0.0  # what the method itself proved about the deviation
     switch_bound: int = 0  # and about the switches
 
 
 @dataclass(frozen=True)
-class Task:
+class Rounder:
+    """One rounding problem with its rules and options; it has a method for each way to solve it."""
+
     alpha: Floats
     problem: Problem
     rules: RuleSet
@@ -51,21 +55,21 @@ class Task:
     def switch_bound(self, threshold: float) -> float:
         return switch_bound(self.problem, threshold + self.problem.noise, self.automaton.previous, self.first)
 
-    def amdr(self) -> Answer:
+    def amdr(self) -> Outcome:
         plan = amdr(self.problem, self.automaton, self.selection)
         if plan is None:
             raise self._impossible()
-        return Answer(plan)
+        return Outcome(plan)
 
-    def exact(self) -> Answer:
+    def exact(self) -> Outcome:
         plan = self.amdr().plan
         high = self.deviation(plan)
         low = self.lower_bound(high)
         if low < high:
-            plan, low = Search(self.problem, self.automaton, self.work_limit).improve(plan, high, low)
-        return Answer(plan, low)
+            plan, low = ExactSearch(self.problem, self.automaton, self.work_limit).improve(plan, high, low)
+        return Outcome(plan, low)
 
-    def mdr(self, threshold: float) -> Answer:
+    def mdr(self, threshold: float) -> Outcome:
         """Of the runs from each first mode: the fewest switches within the threshold, else the nearest."""
         start = self.first if self.first >= 0 else self.automaton.previous
         runs = [
@@ -79,33 +83,33 @@ class Task:
             theta = self.deviation(plan)
             return max(theta, threshold + 2 * self.problem.noise), self.switches(plan), theta
 
-        return Answer(min(plans, key=rank))
+        return Outcome(min(plans, key=rank))
 
-    def algorithm_4(self) -> Answer:
+    def algorithm_4(self) -> Outcome:
         if self.automaton.n_modes != 2 or not self.cap or self.automaton.previous >= 0:
             raise ArgumentError("algorithm4 is for two modes, max_switches of 1 or more, and no history")
         threshold, first = algorithm_4(self.problem, self.automaton.t, self.cap)
         plan = mdr(self.problem, self.automaton, threshold, first, LARGEST_GAMMA)
         assert plan is not None  # with no rules, staying is always legal
-        return Answer(plan)
+        return Outcome(plan)
 
-    def fewest_switches(self, threshold: float, *, exact: bool) -> Answer:
+    def fewest_switches(self, threshold: float, *, exact: bool) -> Outcome:
         """Definition 8. MDR answers unless that is not proved best and `exact` is set, or it misses."""
         plan, limit = self.mdr(threshold).plan, threshold + 2 * self.problem.noise
         bound = self.switch_bound(threshold)
         within = self.deviation(plan) <= limit
         if within and (not exact or self.switches(plan) == bound):
-            return Answer(plan)
+            return Outcome(plan)
         most = self.switches(plan) - 1 if within else len(plan) if self.cap is None else self.cap
-        result = Search(self.problem, self.automaton.capped(most), self.work_limit).within(limit)
-        if result.outcome == FOUND:
-            return Answer(result.plan, switch_bound=self.switches(result.plan))
+        result = ExactSearch(self.problem, self.automaton.capped(most), self.work_limit).within(limit)
+        if result.verdict == FOUND:
+            return Outcome(result.plan, switch_bound=self.switches(result.plan))
         if within:
-            return Answer(plan, switch_bound=self.switches(plan) if result.outcome == NONE else 0)
+            return Outcome(plan, switch_bound=self.switches(plan) if result.verdict == NONE else 0)
         nearest = self.amdr().plan
         if self.deviation(nearest) <= limit:
-            return Answer(nearest)
-        verdict = "stays" if result.outcome == NONE or bound > most else "found within work_limit stays"
+            return Outcome(nearest)
+        verdict = "stays" if result.verdict == NONE or bound > most else "found within work_limit stays"
         raise ArgumentError(
             f"no plan {verdict} within a deviation of {threshold:g}; AMDR reaches {self.deviation(nearest):g}"
         )

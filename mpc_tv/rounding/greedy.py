@@ -1,7 +1,8 @@
-"""Maximum dwell rounding (Algorithm 2), under any rules.
+"""The rounders that make one pass: sum-up rounding (SUR) and maximum dwell rounding (MDR, Algorithm 2).
 
-MDR stays in a mode for as long as every deviation is within a threshold. Where a rule refuses its
-choice it takes its next choice, and from a dead end it goes back.
+A mode's *lag* is its relaxed running time less the time that it was given. SUR always takes the mode
+that lags most, and knows no rule. MDR stays in a mode for as long as every lag is within a threshold.
+Where a rule refuses its choice it takes its next choice, and from a dead end it goes back.
 """
 
 import math
@@ -13,19 +14,40 @@ from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rounding.problem import Problem
 from mpc_tv.rules.automaton import Automaton
 from mpc_tv.rules.backtracking import Trail, begin, extend, free_until, retreat
-from mpc_tv.rules.jit import ZERO, inlined, inner
+from mpc_tv.rules.jit import ZERO, inlined, inner, kernel
 
 LARGEST_GAMMA, NEXT_FORCED = range(2)
 
 
-class Scratch(NamedTuple):
+def sur(problem: Problem) -> Ints:
+    n, n_modes = problem.share.shape
+    modes = np.empty(n, np.int64)
+    _sur(problem, np.zeros(n_modes), modes)
+    return modes
+
+
+@kernel
+def _sur(problem: Problem, lag: Floats, modes: Ints) -> None:
+    for j in range(len(modes)):
+        largest = 0
+        for i in range(len(lag)):
+            lag[i] += problem.share[j, i]
+            if lag[i] > lag[largest] + problem.noise:
+                largest = i
+        lag[largest] -= problem.dt[j]
+        modes[j] = largest
+
+
+class DwellScratch(NamedTuple):
+    """The work space of one pass of MDR."""
+
     modes: Ints  # (N,): the run's plan
     worst: Floats  # (N + 1,): its deviation before each interval
     lag: Floats  # (modes,): the paper's θ, relaxed time less time given
     urgency: Floats  # (modes,)
 
     @classmethod
-    def of(cls, problem: Problem) -> "Scratch":
+    def of(cls, problem: Problem) -> "DwellScratch":
         n, n_modes = problem.share.shape
         return cls(np.empty(n, np.int64), np.zeros(n + 1), np.empty(n_modes), np.empty(n_modes))
 
@@ -35,7 +57,7 @@ def run(
     problem: Problem,
     automaton: Automaton,
     trail: Trail,
-    scratch: Scratch,
+    scratch: DwellScratch,
     threshold: float,
     first: int,
     selection: int,
@@ -111,7 +133,7 @@ def _choose(
     problem: Problem,
     automaton: Automaton,
     trail: Trail,
-    scratch: Scratch,
+    scratch: DwellScratch,
     j: int,
     active: int,
     threshold: float,

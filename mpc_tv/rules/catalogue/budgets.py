@@ -1,0 +1,188 @@
+"""Rules that count switches."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mpc_tv.arrays import Bools, Floats
+from mpc_tv.errors import ArgumentError
+from mpc_tv.rules.applied import Applied
+from mpc_tv.rules.automaton import MAX_STAY, QUOTA, WINDOW
+from mpc_tv.rules.history import History
+from mpc_tv.rules.periods import WHOLE_RUN, Periods
+from mpc_tv.rules.rule import ROUNDING, Contradictions, Encoding, Outlook, Rule, confine_all_modes
+from mpc_tv.rules.tolerance import slack
+from mpc_tv.rules.written import COUNT, MODES, OF, PERIODS, Schema, WrittenRule, parse_count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget(Rule):
+    """At most `limit` events: in any sliding window, s[i + limit] − s[i] ≥ window; or in each period."""
+
+    value_schema: ClassVar[Schema] = COUNT
+    qualifiers: ClassVar[Schema] = {
+        **OF,
+        **PERIODS,
+        "carry_over": {**COUNT, "description": "The most unused switches that pass to the next period."},
+    }
+    kind = QUOTA  # or WINDOW; see `encode`
+
+    window: float | None = None
+    periods: Periods = WHOLE_RUN
+    carry_over: int = 0
+
+    @classmethod
+    def read(cls, written: WrittenRule) -> dict[str, Any]:
+        def window(value: object) -> float | None:
+            if str(value) == "run":
+                return None
+            if str(value) == "horizon":
+                if written.context.horizon is None:
+                    raise ArgumentError("there is no horizon here: give a duration, or `run`")
+                return written.context.horizon
+            if str(value).isalpha():
+                raise ArgumentError(
+                    f'{value!r} is not a window: write horizon, run, or a duration such as "1 h"'
+                )
+            return written.length(value)
+
+        if "carry_over" in written and "per" in written and "every" not in written:
+            written.mistakes.append(("carry_over", "carry_over needs fixed periods: use `every`, not `per`"))
+        return {
+            "limit": written.get(cls.key, parse_count, 0),
+            "group": written.group(),
+            "window": written.get("per", window, None),
+            "periods": written.periods(cls.key, "`per: horizon`, `per: <duration>`, "),
+            "carry_over": written.get("carry_over", parse_count, 0),
+        }
+
+    def _describe(self, what: str) -> str:
+        clock = self.context.clock
+        within = f"in any window of {clock.describe(self.window)}" if self.window else None
+        more = f", plus up to {self.carry_over} left over from the period before" if self.carry_over else ""
+        return f"at most {self.limit:.0f} {what} {within or self.periods.describe(clock)}{more}"
+
+    def encode(self, outlook: Outlook, history: History) -> Encoding:
+        pruned = self._count(history.past.moves) if history.past.moves else 0
+        if self.window is None or self.limit == 0:
+            used = history.past.carried.get(self.account or "", pruned)
+            return Encoding(QUOTA, [used], self.limit, self.periods.length, self.carry_over)
+        if self.limit > outlook.most_switches:  # it cannot bind, so it need not remember each event
+            return Encoding(QUOTA, [pruned], math.inf)
+        waits = [history.times[0] + self.window] * min(pruned, int(self.limit)) if pruned else []
+        return Encoding(WINDOW, [-math.inf] * (int(self.limit) - len(waits)) + waits, self.limit, self.window)
+
+    def _count(self, moves: Mapping[tuple[int, int], int]) -> int:
+        return sum(count for move, count in moves.items() if self._counted[move])
+
+    @cached_property
+    def _counted(self) -> Bools:
+        return self.events()
+
+    @property
+    def reach(self) -> float:
+        return self.window or (self.periods.length if self.periods.repeat else 0.0)
+
+    @property
+    def account(self) -> str | None:
+        """What was carried over depends on all periods before."""
+        if not self.carry_over:
+            return None
+        names = sorted(self.context.modes[mode] for mode in self.group)
+        return f"{self.key} {self.limit} every {self.periods.length} carry_over {self.carry_over} of {names}"
+
+    def with_margin(self, earlier: float, longer: float) -> Self:
+        return self if self.window is None else replace(self, window=self.window + longer)
+
+    def use(self, applied: Applied) -> tuple[Floats, Floats]:
+        starts = applied.t[:-1]
+        events = [t for t, old, new in applied.switches if self._counted[old, new]]
+        made = np.searchsorted(events, starts, side="right").astype(np.float64)
+        if self.window is not None:
+            oldest = [t - self.window + 2 * slack(self.window, t) for t in starts]
+            return made - np.searchsorted(events, oldest, "right"), np.full(len(starts), float(self.limit))
+        periods = [self.periods.number(t) for t in starts]
+        budgets = applied.budgets(events, self.periods, self.limit, self.carry_over)
+        gone = np.searchsorted([self.periods.number(t) for t in events], periods)
+        return made - gone, np.array([budgets[period] for period in periods])
+
+
+class MaxSwitches(Budget):
+    """A budget on every switch or, with a group, on those into and out of it."""
+
+    key = "max_switches"
+    summary = "The most changes of mode."
+    needs_group = False
+    unit = "switches"
+
+    def describe(self) -> str:
+        where = f" into or out of {self._who}" if self.group else ""
+        return self._describe(("switch" if self.limit == 1 else "switches") + where)
+
+    def events(self) -> Bools:
+        starts = self._moves(self._others, self.group or self._others)
+        return starts | starts.T
+
+    def contradictions(self, rules: Sequence[Rule]) -> Contradictions:
+        stays = [rule for rule in rules if rule.kind == MAX_STAY]
+        if self.group or not confine_all_modes(stays):
+            return
+        modes = self.context.all_modes
+        longest = max(min(rule.limit for rule in stays if mode in rule.confined) for mode in modes)
+        if self.limit * self.context.in_whole_steps(longest) * ROUNDING < self.reach:
+            yield [self, *stays], "ending every stay in time takes more switches"
+
+
+class MaxStarts(Budget):
+    """A budget on the switches into a group."""
+
+    key = "max_starts"
+    summary = "The most times that a mode or group is entered."
+    unit = "starts"
+
+    def describe(self) -> str:
+        return self._describe(f"{'start' if self.limit == 1 else 'starts'} of {self._who}")
+
+    def events(self) -> Bools:
+        return self._moves(self._others, self.group)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forbid(Budget):
+    """No switch from `group` to `target`: a budget of 0 on those."""
+
+    key = "forbid"
+    summary = "A change of mode that must not happen."
+    value_schema: ClassVar[Schema] = {
+        "type": "object",
+        "properties": {"from": MODES, "to": MODES},
+        "required": ["from", "to"],
+        "additionalProperties": False,
+    }
+    qualifiers: ClassVar[Schema] = {}
+    needs_group = False
+    unit = "moves"
+
+    target: frozenset[int] = frozenset()
+
+    @classmethod
+    def read(cls, written: WrittenRule) -> dict[str, Any]:
+        def move(value: object) -> dict[str, Any]:
+            if not isinstance(value, Mapping) or set(value) != {"from", "to"}:
+                raise ArgumentError("write forbid: {from: <mode>, to: <mode>}")
+            group, target = written.modes(value["from"]), written.modes(value["to"])
+            if len(group | target) == 1:
+                raise ArgumentError("`from` and `to` are the same mode; to limit a stay, use max_on")
+            return {"group": group, "target": target}
+
+        return written.get(cls.key, move, {})
+
+    def describe(self) -> str:
+        return f"never straight from {self._who} to {self.context.say_modes(self.target)}"
+
+    def events(self) -> Bools:
+        return self._moves(self.group, self.target)

@@ -1,0 +1,153 @@
+"""A rule as the user wrote it, and the values that several rules take."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from mpc_tv.clock import Clock
+from mpc_tv.errors import ArgumentError
+from mpc_tv.rules.periods import Periods
+
+T = TypeVar("T")
+Schema = Mapping[str, Any]  # JSON Schema, for editors
+
+COUNT = {"type": "integer", "minimum": 0}
+DURATION = {"type": ["number", "string"]}
+_NAME = {"type": ["string", "number"]}
+MODES = {"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}
+
+OF = {"of": {**MODES, "description": "A mode, or a list of modes that count as one."}}
+PERIODS = {
+    "per": {**DURATION, "description": "A sliding window: a duration or `horizon`. Or `run`, for a total."},
+    "every": {**DURATION, "description": "The length of fixed periods, counted from t = 0."},
+}
+
+
+@dataclass(frozen=True)
+class RuleContext:
+    """What a rule must know of its plant and controller, and how to say it in words."""
+
+    modes: tuple[str, ...]
+    clock: Clock
+    step: float | None = None  # between decisions
+    horizon: float | None = None
+
+    @property
+    def all_modes(self) -> frozenset[int]:
+        return frozenset(range(len(self.modes)))
+
+    def in_whole_steps(self, duration: float, *, up: bool = False) -> float:
+        if self.step is None or duration == math.inf:
+            return duration
+        steps = min(duration / self.step, 1e18)
+        return self.step * (math.ceil(steps * (1 - 1e-9)) if up else math.floor(steps * (1 + 1e-9)))
+
+    def say_modes(self, group: Iterable[int]) -> str:
+        return " or ".join(repr(self.modes[mode]) for mode in sorted(group))
+
+    def say_duration(self, duration: float, *, up: bool = False) -> str:
+        text, kept = self.clock.describe(duration), self.in_whole_steps(duration, up=up)
+        if math.isclose(kept, duration):
+            return text
+        return f"{text} ({self.clock.describe(kept)} in whole steps)"
+
+
+class WrittenRule:
+    """One rule's mapping. Reading goes on after a mistake, so that all are reported."""
+
+    def __init__(self, spec: Mapping[Any, object], context: RuleContext) -> None:
+        self.spec, self.context = spec, context
+        self.mistakes: list[tuple[str | None, str]] = []  # the key at fault, and the cause
+        self._has_stray_key = False
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.spec
+
+    def get(self, name: str, read: Callable[[Any], T], default: T) -> T:
+        """What `read` makes of a key's value; the default if it is absent or wrong."""
+        try:
+            return read(self.spec[name]) if name in self.spec else default
+        except ArgumentError as error:
+            self.mistakes.append((name, str(error)))
+            return default
+
+    def amount(self, value: object) -> float:
+        """A duration of 0 or more."""
+        if (duration := self.context.clock.duration(value)) < 0:
+            raise ArgumentError(f"{value} is negative")
+        return duration
+
+    def length(self, value: object) -> float:
+        """A duration above 0."""
+        if (duration := self.context.clock.duration(value)) <= 0:
+            raise ArgumentError(f"{value} is not longer than 0")
+        return duration
+
+    def modes(self, value: object) -> frozenset[int]:
+        names = value if isinstance(value, list | tuple | set | frozenset) else [value]
+        if not names:
+            raise ArgumentError("the list of modes is empty")
+        return frozenset(mode_index(name, self.context.modes) for name in names)
+
+    def group(self) -> frozenset[int]:
+        """The modes of `of`; none if it is absent."""
+        group = self.get("of", self.modes, frozenset[int]())
+        if group == self.context.all_modes:
+            cause = "a group of all modes is never entered or left: write one rule for each mode"
+            self.mistakes.append(("of", cause))
+        return group
+
+    def periods(self, key: str, other_forms: str = "") -> Periods:
+        """Those of `every`, or else the whole run. The caller reads `per`."""
+        if "per" in self and "every" in self:
+            self.mistakes.append(("every", "give `per` or `every`, not both"))
+        elif "per" not in self and "every" not in self and not self._has_stray_key:
+            self.mistakes.append((key, f"{key} needs {other_forms}`per: run` or `every: <duration>`"))
+        return Periods(self.get("every", self.length, math.inf))
+
+    def refuse_keys_but(self, key: str, qualifiers: Iterable[str]) -> None:
+        known = (key, *qualifiers)
+        strays = [name for name in self.spec if name not in known]
+        self.mistakes += [(str(name), f"{key} takes no {name!r}{hint(name, known)}") for name in strays]
+        self._has_stray_key = bool(strays)  # it may be a needed key, misspelt
+
+
+def as_written(spec: Mapping[object, object]) -> str:
+    return ", ".join(f"{key}: {_flow(value)}" for key, value in spec.items())
+
+
+def _flow(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{as_written(value)}}}"
+    if isinstance(value, list | tuple | set | frozenset):
+        return f"[{', '.join(map(_flow, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def mode_index(value: object, modes: Sequence[str]) -> int:
+    """A mode by name, or by index unless some name could be taken for one."""
+    if str(value) in modes:
+        return modes.index(str(value))
+    numbered = any(name.isdigit() for name in modes)
+    if _is_count(value) and not numbered and (index := int(value)) < len(modes):  # type: ignore[call-overload]
+        return index
+    raise ArgumentError(f"there is no mode {str(value)!r}{hint(value, modes)}")
+
+
+def _is_count(value: object) -> bool:
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    return whole and not isinstance(value, bool) and 0 <= value < 2**53  # type: ignore[operator]
+
+
+def parse_count(value: Any) -> int:
+    if not _is_count(value):
+        raise ArgumentError(f"{value!r} is not a count: write a whole number, 0 or more")
+    return int(value)
+
+
+def hint(word: object, choices: Sequence[str]) -> str:
+    close = get_close_matches(str(word), choices, n=1)
+    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"
