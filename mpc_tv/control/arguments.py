@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from difflib import get_close_matches
 from typing import Any
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+from mpc_tv.spelling import suggestion
 
 MOST_STEPS = 2e12  # enough for Unix time in steps of a millisecond
 
@@ -46,9 +46,7 @@ def index_of(name: Any, names: Sequence[str], kind: str) -> int:
     text = str(name)  # a mode may be called 1
     if text in names:
         return names.index(text)
-    close = get_close_matches(text, names, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"the scenario has {', '.join(names) or 'none'}"
-    raise ArgumentError(f"unknown {kind} {name!r}: {hint}")
+    raise ArgumentError(f"unknown {kind} {name!r}{suggestion(text, names)}")
 
 
 def by_name(values: Any, names: Sequence[str], kind: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
-from mpc_tv.scenario.mistakes import suggestion
+from mpc_tv.spelling import suggestion
 
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant

@@ -1,6 +1,5 @@
 """The scenario's `estimator:` section: how the states are found from the measurements."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,6 +7,7 @@ import casadi as ca
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mpc_tv.clock import Clock
+from mpc_tv.spelling import suggestion
 
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
@@ -81,6 +81,4 @@ def _shows(plant: "Plant", parameter: str) -> bool:
 def _unknown(key: str, given: Iterable[str], known: Sequence[str], kind: str) -> Iterator[Problem]:
     for name in given:
         if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"there are: {', '.join(known) or 'none'}"
-            yield (key, name), f"{name!r} is not among the {kind}; {hint}"
+            yield (key, name), f"{name!r} is not among the {kind}{suggestion(name, known)}"

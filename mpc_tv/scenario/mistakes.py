@@ -1,11 +1,7 @@
 """Collects what is wrong with a scenario, so that all of it is reported at once."""
 
-import difflib
-import heapq
-import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 
 from mpc_tv.errors import Error, ScenarioError
 from mpc_tv.scenario.document import Keys, Node, Origin
@@ -78,31 +74,8 @@ class Mistakes:
         return ScenarioError("\n  ".join([f"{count} mistakes in the scenario", *lines]))
 
 
-def closest(word: str, known: Collection[str]) -> str | None:
-    """The known word that was most likely meant."""
-    word, folded = _fold(word[:100]), {_fold(name): name for name in known}
-    # difflib is slow, so of many names it gets those that share the most pairs of letters.
-    pairs = set(pairwise(word))
-    likely = heapq.nsmallest(100, folded, key=lambda name: len(pairs.symmetric_difference(pairwise(name))))
-    close = difflib.get_close_matches(word, likely, n=1, cutoff=0.65)
-    return folded[close[0]] if close else None
-
-
-def suggestion(word: str, known: Collection[str]) -> str:
-    """The end of a message about an unknown word: what was probably meant, or else what there is."""
-    if (close := closest(word, known)) is not None:
-        return f"; did you mean {close!r}?"
-    if not known:
-        return "; there are none"
-    return f"; choose from {', '.join(known)}" if len(known) <= 20 else ""
-
-
 def shorten(text: str, length: int = 60) -> str:
     return text if len(text) <= length else f"{text[: length - 3]}..."
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _printable(text: str) -> str:

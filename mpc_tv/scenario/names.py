@@ -13,8 +13,9 @@ from mpc_tv.model.lookup import lookup_table
 from mpc_tv.model.parser import as_written, canonical, parse
 from mpc_tv.scenario.document import ANY, Keys
 from mpc_tv.scenario.limits import MAX_NAME_LENGTH, MAX_NAMES, MAX_OPERATIONS
-from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.spec import PlantSpec
+from mpc_tv.spelling import closest, suggestion
 
 __all__ = ["ZERO", "Kind", "Names"]
 

@@ -7,9 +7,10 @@ from typing import Any
 from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario.document import Keys, Node, Origin, long_form
 from mpc_tv.scenario.limits import MAX_NESTING
-from mpc_tv.scenario.mistakes import Mistakes, closest, shorten
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.python_values import from_python
 from mpc_tv.scenario.yaml_text import read_yaml
+from mpc_tv.spelling import closest
 
 __all__ = ["OVERRIDE", "apply_overrides", "parse_override"]
 

@@ -20,7 +20,7 @@ from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
 from mpc_tv.scenario.estimator import Estimator
 from mpc_tv.scenario.limits import FORMAT, MAX_RULES
-from mpc_tv.scenario.mistakes import Mistakes, closest
+from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.overrides import OVERRIDE, apply_overrides
 from mpc_tv.scenario.scope import Scope
@@ -35,6 +35,7 @@ from mpc_tv.scenario.sources import Sources, anchor_paths
 from mpc_tv.scenario.spec import ScenarioSpec
 from mpc_tv.scenario.timing import Timing, build_clock, build_timing
 from mpc_tv.scenario.validation import validate
+from mpc_tv.spelling import closest
 
 __all__ = ["Scenario", "load"]
 

@@ -11,10 +11,11 @@ from mpc_tv.clock import Clock
 from mpc_tv.model.plant import Plant
 from mpc_tv.model.signals import Signals
 from mpc_tv.scenario.document import Keys
-from mpc_tv.scenario.mistakes import Mistakes, suggestion
+from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.spec import ControllerSpec, SafeModeSpec, SimulationSpec
 from mpc_tv.scenario.timing import Timing, positive_duration
+from mpc_tv.spelling import suggestion
 
 __all__ = ["ControllerSettings", "SimulationSettings", "controller_settings", "simulation_settings"]
 

@@ -12,10 +12,11 @@ from mpc_tv.errors import ArgumentError, Error, ScenarioError
 from mpc_tv.scenario.connection import connection_kinds
 from mpc_tv.scenario.document import ANY, Keys, Node, Origin, merge
 from mpc_tv.scenario.limits import FORMAT, MAX_FILE_BYTES, MAX_FILES
-from mpc_tv.scenario.mistakes import Mistakes, closest, shorten
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.python_values import from_python
 from mpc_tv.scenario.text import decode
 from mpc_tv.scenario.yaml_text import read_yaml
+from mpc_tv.spelling import closest
 
 __all__ = ["DATA_FILES", "Sources", "anchor_paths", "bundled", "descriptions", "locate", "read_bytes"]
 

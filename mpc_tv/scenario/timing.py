@@ -13,9 +13,10 @@ from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario.document import Keys
 from mpc_tv.scenario.limits import MAX_INTERVALS, MAX_STEPS
-from mpc_tv.scenario.mistakes import Mistakes, shorten, suggestion
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.spec import ScenarioSpec
 from mpc_tv.scenario.tables.zones import parse_zone
+from mpc_tv.spelling import suggestion
 
 __all__ = ["Timing", "build_clock", "build_timing", "positive_duration"]
 

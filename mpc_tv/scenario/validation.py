@@ -8,8 +8,9 @@ from pydantic import BaseModel, ValidationError
 from mpc_tv.scenario.connection import connection_kinds
 from mpc_tv.scenario.document import Keys, Node
 from mpc_tv.scenario.fields import describe
-from mpc_tv.scenario.mistakes import Mistakes, closest, shorten, suggestion
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.spec import ScenarioSpec
+from mpc_tv.spelling import closest, suggestion
 
 __all__ = ["validate"]
 

@@ -1,6 +1,5 @@
 """The names of the columns, and finding one as a person would."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 
 from mpc_tv.errors import TableError
 from mpc_tv.scenario.tables.cells import Row, quote
+from mpc_tv.spelling import closest
 
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]$")
 _UNIT = re.compile(
@@ -58,8 +58,8 @@ class Header:
         if self.line is None:
             return f"the file names none, so give a number from 1 to {len(self.names)}, or set header_line"
         advice = "there are " + ", ".join(map(quote, self.names[:20])) + (", …" * (len(self.names) > 20))
-        if close := difflib.get_close_matches(wanted, [name[:80] for name in self.names], n=1):
-            advice = f"did you mean {close[0]!r}? T{advice[1:]}"
+        if close := closest(wanted, [name[:80] for name in self.names]):
+            advice = f"did you mean {close!r}? T{advice[1:]}"
         if not wanted.isascii() and not "".join(self.names).isascii():
             advice += ". If these look garbled, set encoding to the file's code page"
         return advice
