@@ -9,9 +9,10 @@ from mpc_tv.errors import ArgumentError, CheckpointError, Error, ScenarioError, 
 if TYPE_CHECKING:
     from mpc_tv.control import Controller, Decision, Status
     from mpc_tv.planning import Plan
+    from mpc_tv.record import Run
     from mpc_tv.rounding import Rounding, round_controls
     from mpc_tv.scenario import Scenario, load
-    from mpc_tv.simulation import Run, simulate, solve
+    from mpc_tv.simulation import simulate, solve
 
 __version__ = "0.1.0"
 
@@ -44,7 +45,7 @@ _HOMES = {
     "round_controls": "rounding",
     "Scenario": "scenario",
     "load": "scenario",
-    "Run": "simulation",
+    "Run": "record",
     "simulate": "simulation",
     "solve": "simulation",
 }

@@ -14,20 +14,18 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mpc_tv"
 LAYERS = (
     *("rules", "rounding", "model", "scenario", "planning"),
-    *("control", "simulation", "bridges", "report", "cli"),
+    *("control", "record", "simulation", "bridges", "report", "cli"),
 )
 
 
-def eager_imports(node, package):
-    """The full names of what is imported outside functions."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = resolve_name("." * node.level + (node.module or ""), package)
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-    elif not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
-        for child in ast.iter_child_nodes(node):
-            yield from eager_imports(child, package)
+def imports(tree, package):
+    """The full names of all that is imported, inside functions too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
 def rank(name):
@@ -37,22 +35,35 @@ def rank(name):
     return LAYERS.index(layer) if top == "mpc_tv" and layer in LAYERS else -1
 
 
-def downward_imports(source, package):
-    return [name for name in eager_imports(ast.parse(source), package) if rank(name) > rank(package)]
+def downward_imports(tree, package):
+    return [name for name in imports(tree, package) if rank(name) > rank(package)]
+
+
+@pytest.fixture(scope="module")
+def modules():
+    """The syntax tree of each file, by its path from the root."""
+    return {path.relative_to(ROOT): ast.parse(path.read_bytes()) for path in sorted(PACKAGE.rglob("*.py"))}
 
 
 def test_every_package_has_its_place():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
-def test_imports_point_up_the_list():
-    paths = set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}
-    wrong = [
-        f"{path.relative_to(ROOT)} imports {name}"
-        for path in sorted(paths)
-        for name in downward_imports(path.read_bytes(), ".".join(path.parent.relative_to(ROOT).parts))
+def test_imports_point_up_the_list_but_for_the_one_by_which_a_run_draws_itself(modules):
+    downward = [
+        f"{path.as_posix()} imports {name}"
+        for path, tree in modules.items()
+        if path.as_posix() not in ("mpc_tv/__init__.py", "mpc_tv/__main__.py")  # the ways in
+        for name in downward_imports(tree, ".".join(path.parent.parts))
     ]
-    assert wrong == []
+    assert downward == ["mpc_tv/record/run.py imports mpc_tv.report"]
+
+
+def test_the_report_knows_a_run_only_by_its_record(modules):
+    trees = [tree for path, tree in modules.items() if path.parts[1] == "report"]
+    assert LAYERS.index("simulation") not in {
+        rank(n) for tree in trees for n in imports(tree, "mpc_tv.report")
+    }
 
 
 @pytest.mark.parametrize(
@@ -64,11 +75,12 @@ def test_imports_point_up_the_list():
         ("from ..control import Controller", False),
         ("if TYPE_CHECKING:\n    from mpc_tv.planning import Plan", False),
         ("from mpc_tv.rules import History", True),
-        ("def plot():\n    from mpc_tv.report import plot_run", True),
+        ("def plot():\n    from mpc_tv.report import plot_run", False),
+        ("class A:\n    async def f(self):\n        import mpc_tv.control", False),
     ],
 )
 def test_the_check_knows_each_form_of_import(source, allowed):
-    assert (not downward_imports(source, "mpc_tv.model")) is allowed
+    assert (not downward_imports(ast.parse(source), "mpc_tv.model")) is allowed
 
 
 @pytest.mark.parametrize(

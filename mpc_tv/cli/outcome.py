@@ -6,10 +6,10 @@ from collections.abc import Callable
 from mpc_tv.cli import DONE, FAILED, options
 from mpc_tv.cli.messages import complain, warning_once
 from mpc_tv.cli.progress import progress_bar
+from mpc_tv.record import Run, storage
+from mpc_tv.record.folder import ResultFolder
 from mpc_tv.report.facts import facts, headline
 from mpc_tv.scenario import Scenario
-from mpc_tv.simulation import Run, storage
-from mpc_tv.simulation.folder import ResultFolder
 from mpc_tv.simulation.loop import Interrupted, Progress
 
 

@@ -20,9 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mpc_tv.files import write_atomically
+    from mpc_tv.record import Run, storage
+    from mpc_tv.record.folder import ResultFolder
     from mpc_tv.report import MOST_RUNS, draw_files
-    from mpc_tv.simulation import Run, storage
-    from mpc_tv.simulation.folder import ResultFolder
 
     folders = list({folder.resolve(): folder for folder in args.folders}.values())
     if len(folders) > MOST_RUNS:

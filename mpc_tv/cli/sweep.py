@@ -66,8 +66,8 @@ def _count(text: str) -> int:
 
 
 def _save(sweep: "Sweep", args: argparse.Namespace) -> None:
+    from mpc_tv.record.folder import ResultFolder
     from mpc_tv.report import draw_sweep
-    from mpc_tv.simulation.folder import ResultFolder
 
     ResultFolder(args.out).write(sweep.files())
     ResultFolder(args.out).write(draw_sweep(sweep.summary()))

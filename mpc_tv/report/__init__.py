@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from mpc_tv.simulation import Run, storage
+from mpc_tv.record import Run, storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

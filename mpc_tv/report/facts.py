@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_tv.simulation import Run
+from mpc_tv.record import Run
 
 _MOST_LINES = 5
 

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import Locator, MaxNLocator, MultipleLocator
 
+from mpc_tv.record import Run
 from mpc_tv.report import panels
 from mpc_tv.report.canvas import colour, plain, styled
 from mpc_tv.report.panels import Panel
-from mpc_tv.simulation import Run
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_PANELS = 11, 3, 90
 

@@ -8,12 +8,12 @@ from string import Template
 from typing import Any
 
 from mpc_tv import __version__
+from mpc_tv.record import Run, storage
 from mpc_tv.report import panels
 from mpc_tv.report.canvas import colour, to_svg
 from mpc_tv.report.facts import facts, headline, moment
 from mpc_tv.report.figures import arrange, split_evenly
 from mpc_tv.report.panels import Panel
-from mpc_tv.simulation import Run, storage
 
 _MOST_ROWS = 40  # of a table that lists events or settings
 _PANELS_TOGETHER = 8  # so that a time axis is never far away

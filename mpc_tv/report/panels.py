@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mpc_tv.arrays import Floats
+from mpc_tv.record import Run
+from mpc_tv.record.constraints import Limit, find_limits
 from mpc_tv.report.canvas import GREY, RED, colour, legend_above, plain
 from mpc_tv.rules import Usage, usage
-from mpc_tv.simulation import Run
-from mpc_tv.simulation.constraints import Limit, find_limits
 
 LONGEST_MODE = 22  # characters
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from mpc_tv.record.storage import SEED
 from mpc_tv.report.canvas import COLOURS, GREY, RED, colour, plain, styled
-from mpc_tv.simulation.sweeps import SEED
 
 Row = Mapping[str, Any]
 

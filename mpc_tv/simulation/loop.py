@@ -14,11 +14,11 @@ from mpc_tv.arrays import Floats
 from mpc_tv.control import Controller, Status
 from mpc_tv.interrupts import SignalGuard, ctrl_c_guard
 from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
+from mpc_tv.record.run import Kind, Run
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
 from mpc_tv.simulation.motion import PlantFailure
 from mpc_tv.simulation.plant import SimulatedPlant
-from mpc_tv.simulation.run import Kind, Run
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,8 @@ import copy
 import numpy as np
 
 import mpc_tv
-from mpc_tv.simulation import Run, SimulatedPlant, storage
+from mpc_tv.record import Run, storage
+from mpc_tv.simulation import SimulatedPlant
 
 ROOM = {
     "format": 1,

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 from mpc_tv import __version__
 from mpc_tv.errors import ArgumentError, Error
+from mpc_tv.record import storage
 from mpc_tv.scenario import Scenario, load
-from mpc_tv.simulation import storage
 
-SEED = "simulation.seed"
 MOST_CASES = 10_000
 
 
@@ -27,6 +26,8 @@ class Job(NamedTuple):
 
 
 class Case(NamedTuple):
+    """One point of the grid: a row of the table, with the job for its run and the job for its floor."""
+
     values: dict[str, Any]
     run: Job | None
     floor: Job | None = None

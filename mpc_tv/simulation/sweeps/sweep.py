@@ -8,8 +8,8 @@ from typing import Any
 
 from mpc_tv.errors import ArgumentError
 from mpc_tv.formats import to_csv, to_json
-from mpc_tv.simulation import storage
-from mpc_tv.simulation.folder import ResultFolder
+from mpc_tv.record import storage
+from mpc_tv.record.folder import ResultFolder
 from mpc_tv.simulation.sweeps.cases import Case, Job
 from mpc_tv.simulation.sweeps.pools import Pool
 from mpc_tv.simulation.sweeps.worker import Outcome

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from mpc_tv import __version__
 from mpc_tv.processes import serve
-from mpc_tv.simulation import simulate, simulate_relaxed, storage
+from mpc_tv.record import storage
+from mpc_tv.simulation import simulate, simulate_relaxed
 from mpc_tv.simulation.sweeps.cases import Job
 
 

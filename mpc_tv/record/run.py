@@ -1,26 +1,26 @@
 """The record of a run."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.record import storage
+from mpc_tv.record.constraints import Violation, measure_violations
+from mpc_tv.record.folder import ResultFolder
 from mpc_tv.rules import Breach, audit
 from mpc_tv.scenario import Scenario
-from mpc_tv.simulation import storage
-from mpc_tv.simulation.constraints import Violation, measure_violations
-from mpc_tv.simulation.folder import ResultFolder
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-Kind = Literal["run", "solve", "relaxed"]
+Kind = Literal["run", "solve", "relaxed"]  # closed loop; one open-loop plan; closed loop on relaxed weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,34 +93,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        rules = list(self.scenario.rules)
-        solved = {"relaxed_cost": self.relaxed_cost, "gap": self.gap, "deviation": self.deviation}
-        return {
-            "format": storage.FORMAT,
-            "kind": self.kind,
-            "scenario": self.scenario.name,
-            "stopped": self.stopped,
-            "cost": self.cost,
-            "penalty": self.penalty,
-            **(solved if self.kind == "solve" else {}),
-            "switches": self.switches,
-            "steps": self.steps,
-            "final_time": float(self.t[-1]),
-            "final_state": dict(zip(self.scenario.plant.states, self.states[-1].tolist(), strict=True)),
-            "rules_kept": self.rules_kept,
-            "breaches": [
-                {"rule": rules[breach.rule].text, "t": float(breach.t), "message": breach.message}
-                for breach in self.breaches
-            ],
-            "broken": list(self.broken),
-            "violations": [
-                {"constraint": v.text, "hard": v.hard, "worst": v.worst, "t": v.t, "steps": v.steps}
-                for v in self.violations
-                if v.steps
-            ],
-            "statuses": dict(Counter(self.statuses).most_common()),
-            "step_seconds": self._step_times(),
-        }
+        return storage.summarize(self)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each interval, with the states and signals at its start."""
@@ -130,26 +103,24 @@ class Run:
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draws the run: into a file if one is named, else into a new pyplot figure."""
-        from mpc_tv.report import plot_run
-
-        return plot_run(self, path)
+        return _report().plot_run(self, path)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes trajectory, summary, scenario, plot and report. Replaces only an earlier run's files."""
-        from mpc_tv.report import draw_files
-
         target = ResultFolder(Path(folder))
         target.claim(storage.RESULTS)
         target.write(storage.scenario_files(self.scenario), editable=True)
         target.write(storage.record_files(self))
-        target.write(draw_files([self]))  # last: the numbers are safe even if drawing is interrupted
+        target.write(_report().draw_files([self]))  # last, so that an interrupt here leaves the numbers
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Run":
         """Reads what `save` or `--out` wrote."""
-        return cls(**storage.read_fields(Path(folder)))
+        return storage.read_run(Path(folder), cls)
 
-    def _step_times(self) -> dict[str, float | None]:
-        seconds = self.step_seconds[:1] if self.kind == "solve" else self.step_seconds
-        values = np.percentile(seconds, [50, 99, 100]).tolist() if self.steps else [None] * 3
-        return dict(zip(("median", "p99", "max"), values, strict=True))
+
+def _report() -> ModuleType:
+    """The one import that points down the layers: `run.plot()` is where users look for a plot."""
+    from mpc_tv import report
+
+    return report

@@ -1,9 +1,13 @@
-"""A run as files, and back."""
+"""A run as files, and back.
+
+Every stored key and column is spelt out here, so that renaming an attribute cannot change a file.
+"""
 
 import csv
 import io
 import json
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +19,13 @@ from mpc_tv.model.plant import Plant
 from mpc_tv.scenario import Scenario, load
 
 if TYPE_CHECKING:
-    from mpc_tv.simulation.run import Run
+    from mpc_tv.record.run import Run
 
 FORMAT = 1
 SCENARIO, TRAJECTORY, SUMMARY = "scenario.yaml", "trajectory.csv", "summary.json"
 PLOT, REPORT = "plot.png", "report.html"
 RESULTS = (TRAJECTORY, SUMMARY, PLOT, REPORT)
+SEED = "simulation.seed"  # the column of a sweep that tells the repeats of a run apart
 
 
 def column_names(plant: Plant) -> list[str]:
@@ -42,6 +47,43 @@ def columns(run: "Run") -> dict[str, Any]:
     numbers = np.hstack([run.states[:-1], run.inputs, run.signals[:-1], run.alpha])
     values = [run.t[:-1], list(run.modes), *numbers.T, list(run.statuses), run.step_seconds]
     return dict(zip(column_names(run.scenario.plant), values, strict=True))
+
+
+def summarize(run: "Run") -> dict[str, Any]:
+    rules = list(run.scenario.rules)
+    solved = {"relaxed_cost": run.relaxed_cost, "gap": run.gap, "deviation": run.deviation}
+    return {
+        "format": FORMAT,
+        "kind": run.kind,
+        "scenario": run.scenario.name,
+        "stopped": run.stopped,
+        "cost": run.cost,
+        "penalty": run.penalty,
+        **(solved if run.kind == "solve" else {}),
+        "switches": run.switches,
+        "steps": run.steps,
+        "final_time": float(run.t[-1]),
+        "final_state": dict(zip(run.scenario.plant.states, run.states[-1].tolist(), strict=True)),
+        "rules_kept": run.rules_kept,
+        "breaches": [
+            {"rule": rules[breach.rule].text, "t": float(breach.t), "message": breach.message}
+            for breach in run.breaches
+        ],
+        "broken": list(run.broken),
+        "violations": [
+            {"constraint": v.text, "hard": v.hard, "worst": v.worst, "t": v.t, "steps": v.steps}
+            for v in run.violations
+            if v.steps
+        ],
+        "statuses": dict(Counter(run.statuses).most_common()),
+        "step_seconds": _step_times(run),
+    }
+
+
+def _step_times(run: "Run") -> dict[str, float | None]:
+    seconds = run.step_seconds[:1] if run.kind == "solve" else run.step_seconds
+    values = np.percentile(seconds, [50, 99, 100]).tolist() if run.steps else [None] * 3
+    return dict(zip(("median", "p99", "max"), values, strict=True))
 
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
@@ -80,8 +122,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_fields(folder: Path) -> dict[str, Any]:
-    """The arguments of Run."""
+def read_run(folder: Path, make: type["Run"]) -> "Run":
     summary = read_summary(folder)
     scenario = load(folder / SCENARIO)
     plant = scenario.plant
@@ -93,27 +134,29 @@ def read_fields(folder: Path) -> dict[str, Any]:
             raise ValueError(f"it has {summary['steps']} steps, but {TRAJECTORY} has {len(modes)}")
         final_state = np.array([summary["final_state"][name] for name in plant.states], dtype=float)
         cost, penalty = np.array([summary["cost"], summary["penalty"]], dtype=float).tolist()
-        solved = {
-            key: float(summary[key]) for key in ("relaxed_cost", "deviation") if summary.get(key) is not None
-        }
-        return {
-            "scenario": scenario,
-            "kind": summary["kind"],
-            "t": np.append(t, float(summary["final_time"])),
-            "states": np.vstack([states, final_state]),
-            "mode_indices": np.array(modes, dtype=np.int64),
-            "inputs": inputs,
-            "alpha": alpha,
-            "statuses": tuple(statuses),
-            "step_seconds": seconds.ravel(),
-            "cost": cost,
-            "penalty": penalty,
-            "stopped": summary["stopped"],
-            **solved,
-        }
+        return make(
+            scenario=scenario,
+            kind=summary["kind"],
+            t=np.append(t, float(summary["final_time"])),
+            states=np.vstack([states, final_state]),
+            mode_indices=np.array(modes, dtype=np.int64),
+            inputs=inputs,
+            alpha=alpha,
+            statuses=tuple(statuses),
+            step_seconds=seconds.ravel(),
+            cost=cost,
+            penalty=penalty,
+            stopped=summary["stopped"],
+            relaxed_cost=_float_or_none(summary.get("relaxed_cost")),
+            deviation=_float_or_none(summary.get("deviation")),
+        )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ArgumentError(f"{folder / SUMMARY} does not fit the other files: {cause}") from None
+
+
+def _float_or_none(value: Any) -> float | None:
+    return None if value is None else float(value)
 
 
 def _read_trajectory(path: Path, plant: Plant) -> tuple[list[int], list[str], Any]:

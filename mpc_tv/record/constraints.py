@@ -10,13 +10,15 @@ from mpc_tv.model.plant import Constraint
 from mpc_tv.planning.checks import list_checks
 
 if TYPE_CHECKING:
-    from mpc_tv.simulation.run import Run
+    from mpc_tv.record.run import Run
 
 # A violation that an error of this share in the states and inputs explains is numerical, and counts as none.
 TOLERANCE = 1e-5
 
 
 class Violation(NamedTuple):
+    """How far one constraint was exceeded along a run."""
+
     text: str
     hard: bool
     amount: Floats  # in each interval, in the constraint's own units
@@ -26,6 +28,8 @@ class Violation(NamedTuple):
 
 
 class Limit(NamedTuple):
+    """A constraint that bounds one state or input, as a line for that variable's plot."""
+
     name: str  # of a state or an input
     hard: bool
     values: Floats  # (N, 2): at each interval's start and end; NaN where it does not apply

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mpc_tv
-from mpc_tv.simulation import Run, storage
-from mpc_tv.simulation.constraints import find_limits
+from mpc_tv.record import Run, storage
+from mpc_tv.record.constraints import find_limits
 from tests.simulation.examples import replay, room, scenario, store
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import mpc_tv
-from mpc_tv.simulation.folder import MANIFEST, ResultFolder
+from mpc_tv.record.folder import MANIFEST, ResultFolder
 
 
 def test_earlier_results_are_replaced_and_other_files_stay(tmp_path):
