@@ -1,3 +1,5 @@
+"""`python -m mpc_tv` is the `mpc-tv` command."""
+
 import sys
 
 from mpc_tv.cli import main

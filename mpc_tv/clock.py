@@ -14,6 +14,8 @@ _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za
 
 @dataclass(frozen=True)
 class Clock:
+    """Converts between plant time, durations with units, and the calendar."""
+
     unit: str | None = None  # a key of SECONDS; None where time is a plain number
     start: datetime | None = None  # aware: the calendar time of t = 0
     zone: tzinfo | None = None  # for clock times, and timestamps without an offset

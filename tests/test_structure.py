@@ -61,9 +61,8 @@ def test_imports_point_up_the_list_but_for_the_one_by_which_a_run_draws_itself(m
 
 def test_the_report_knows_a_run_only_by_its_record(modules):
     trees = [tree for path, tree in modules.items() if path.parts[1] == "report"]
-    assert LAYERS.index("simulation") not in {
-        rank(n) for tree in trees for n in imports(tree, "mpc_tv.report")
-    }
+    ranks = {rank(name) for tree in trees for name in imports(tree, "mpc_tv.report")}
+    assert LAYERS.index("record") in ranks and LAYERS.index("simulation") not in ranks
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,14 @@ def complain(message: str) -> None:
 
 
 class _Stderr(logging.Handler):
+    """Prints log records on stderr, each behind its level."""
+
     def emit(self, record: logging.LogRecord) -> None:
         # sys.stderr is looked up late: a progress bar replaces it, to keep lines above the bar.
         print(f"{record.levelname.lower()}: {self.format(record)}", file=sys.stderr)
 
 
-class _Once(logging.Filter):
+class _FirstTimeOnly(logging.Filter):
     """Lets each message through once, so that a fault at every step does not bury the summary."""
 
     def __init__(self) -> None:
@@ -47,7 +49,7 @@ def showing_log(*, verbose: bool) -> Iterator[None]:
 @contextmanager
 def warning_once() -> Iterator[None]:
     """For commands that end by themselves. One that runs for a year must report a fault that returns."""
-    once = _Once()
+    once = _FirstTimeOnly()
     handlers = [h for h in logging.getLogger("mpc_tv").handlers if isinstance(h, _Stderr)]
     for handler in handlers:
         handler.addFilter(once)

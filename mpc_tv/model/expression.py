@@ -9,33 +9,41 @@ import casadi as ca
 
 from mpc_tv.model.functions import COMPARISONS, FUNCTIONS, OPERATORS, Function
 
-__all__ = ["Call", "Compare", "Expression", "Name", "Operate", "Step"]
+__all__ = ["Compare", "Expression", "FunctionCall", "Name", "Operate", "Step"]
 
 
 class Name(NamedTuple):
+    """A step that puts a name's value on the stack."""
+
     name: str
 
 
 class Operate(NamedTuple):
+    """A step that replaces the top values of the stack by an operator's result."""
+
     operator: str
     arguments: int
 
 
-class Call(NamedTuple):
+class FunctionCall(NamedTuple):
+    """A step that replaces the top values of the stack by a function's result."""
+
     name: str
     arguments: int
 
 
 class Compare(NamedTuple):
+    """A step that replaces the sides of a comparison by 1 where it holds, else by 0."""
+
     operators: tuple[str, ...]  # a chain such as a <= x < b has two
 
 
-Step = float | Name | Operate | Call | Compare
+Step = float | Name | Operate | FunctionCall | Compare
 
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """Flat, so that no length of a sum can exhaust the call stack."""
+    """A parsed formula, as steps of a stack machine: flat, so that no long sum exhausts the call stack."""
 
     text: str
     steps: tuple[Step, ...]
@@ -45,8 +53,8 @@ class Expression:
         return tuple(dict.fromkeys(step.name for step in self.steps if isinstance(step, Name)))
 
     @cached_property
-    def calls(self) -> tuple[Call, ...]:
-        return tuple(dict.fromkeys(step for step in self.steps if isinstance(step, Call)))
+    def calls(self) -> tuple[FunctionCall, ...]:
+        return tuple(dict.fromkeys(step for step in self.steps if isinstance(step, FunctionCall)))
 
     @property
     def comparisons(self) -> tuple[str, ...]:
@@ -81,7 +89,7 @@ def _run(
                 stack.append(values[name])
             case Operate(operator, count):
                 stack[-count:] = [OPERATORS[operator](*stack[-count:])]
-            case Call(name, count):
+            case FunctionCall(name, count):
                 stack[-count:] = [functions[name].apply(*stack[-count:])]
             case Compare(operators):
                 sides = stack[-len(operators) - 1 :]

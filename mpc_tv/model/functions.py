@@ -12,6 +12,8 @@ __all__ = ["COMPARISONS", "CONSTANTS", "FUNCTIONS", "OPERATORS", "Function"]
 
 
 class Function(NamedTuple):
+    """What an expression can call: a built-in function or a look-up table."""
+
     apply: Callable[..., ca.SX]
     arguments: int = 1
     or_more: bool = False

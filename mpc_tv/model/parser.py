@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.model.expression import Call, Compare, Expression, Name, Operate, Step
+from mpc_tv.model.expression import Compare, Expression, FunctionCall, Name, Operate, Step
 from mpc_tv.model.functions import COMPARISONS
 
 __all__ = ["MAX_DEPTH", "ExpressionError", "as_written", "canonical", "parse"]
@@ -71,6 +71,8 @@ def as_written(name: str) -> str:
 
 
 class _Token(NamedTuple):
+    """A number, a name or a sign, and where it stands in the text."""
+
     kind: str  # a group of _TOKEN, or "end"
     text: str
     position: int
@@ -166,7 +168,7 @@ class _Parser:
             self._expression(0)
             count += 1
         self._close(bracket)
-        self._steps.append(Call(canonical(token.text), count))
+        self._steps.append(FunctionCall(canonical(token.text), count))
 
     def _close(self, bracket: _Token) -> None:
         if self._next.kind == "end":

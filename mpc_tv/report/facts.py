@@ -11,6 +11,8 @@ _MOST_LINES = 5
 
 
 class Fact(NamedTuple):
+    """One labelled entry of a run's summary. An alarming one is highlighted in the report."""
+
     label: str
     lines: list[str]
     alarming: bool = False

@@ -26,12 +26,16 @@ _LARGEST = 1e150  # of a runaway: Matplotlib's ticks overflow near the largest f
 
 
 class Panel(NamedTuple):
+    """One plot of a figure, not yet drawn: `draw` fills the axes that it is given."""
+
     title: str
     draw: Callable[[Axes], None]
     height: float = 1.0  # inches
 
 
 class Line(NamedTuple):
+    """A named curve over plant time."""
+
     name: str
     colour: str
     t: Floats

@@ -20,11 +20,15 @@ _MOST_SAMPLES = 100_000
 
 
 class Diagnosis(NamedTuple):
+    """What `mpc-tv check` has to say about a scenario that can run."""
+
     warnings: list[str]
     time_constants: tuple[float, float] | None  # the shortest and the longest at the start
 
 
 class _Finding(NamedTuple):
+    """Something wrong at these keys of the scenario: a mistake if it is fatal, else a warning."""
+
     keys: Keys
     message: str
     fatal: bool = False

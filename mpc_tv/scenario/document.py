@@ -18,6 +18,8 @@ _SHORT_FORMS: dict[Keys, str] = {
 
 
 class Origin(NamedTuple):
+    """Where a value was written, for messages and for relative paths."""
+
     source: str  # a file's name, or what stands in for one
     line: int | None = None
     folder: Path = Path()  # what relative paths start from
@@ -28,6 +30,8 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """A value of a document, with its origin."""
+
     value: Any  # a dict of nodes, a list of nodes, or a scalar
     origin: Origin
 

@@ -12,7 +12,7 @@ from mpc_tv.spelling import suggestion
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
 
-__all__ = ["Estimator"]
+__all__ = ["EstimatorSettings"]
 
 MAX_WINDOW = 200
 
@@ -20,7 +20,7 @@ Problem = tuple[tuple[str, ...], str]
 Spread = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 
 
-class Estimator(BaseModel):
+class EstimatorSettings(BaseModel):
     """How the states are found from the measurements. `estimator: ekf` is short for `{method: ekf}`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)

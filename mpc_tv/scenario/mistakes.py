@@ -10,6 +10,11 @@ _SHOWN = 50
 
 
 class Mistakes:
+    """The mistakes found so far in one document, each with its file and line.
+
+    A part that could not be read is *spoiled*: what only follows from it is not reported.
+    """
+
     def __init__(self, document: Node | None = None) -> None:
         self.document = document or Node({}, Origin("scenario"))
         self._found: dict[tuple[Origin, str], None] = {}

@@ -23,6 +23,8 @@ ZERO = parse("0")  # stands in for an expression with a mistake
 
 
 class Kind(StrEnum):
+    """What a name stands for, in the words of a message."""
+
     STATE = "a state"
     INPUT = "an input"
     PARAMETER = "a parameter"

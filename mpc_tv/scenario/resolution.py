@@ -18,6 +18,8 @@ _MANY_SUBSTEPS = 10  # beyond this, Radau is usually the quicker
 
 
 class Coarseness(NamedTuple):
+    """The finding that an interval is too long for the integrator, with the remedy in its message."""
+
     unstable: bool  # else only inaccurate
     message: str
 

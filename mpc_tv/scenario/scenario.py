@@ -18,7 +18,7 @@ from mpc_tv.scenario import saving
 from mpc_tv.scenario.connection import Connection, OpcuaConnection, connection_kinds
 from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
-from mpc_tv.scenario.estimator import Estimator
+from mpc_tv.scenario.estimator import EstimatorSettings
 from mpc_tv.scenario.limits import FORMAT, MAX_RULES
 from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
@@ -33,7 +33,7 @@ from mpc_tv.scenario.settings import (
 from mpc_tv.scenario.signal_sources import SignalBuilder
 from mpc_tv.scenario.sources import Sources, anchor_paths
 from mpc_tv.scenario.spec import ScenarioSpec
-from mpc_tv.scenario.timing import Timing, build_clock, build_timing
+from mpc_tv.scenario.timing import ControlGrid, Timing, build_clock, build_timing
 from mpc_tv.scenario.validation import validate
 from mpc_tv.spelling import closest
 
@@ -42,7 +42,7 @@ __all__ = ["Scenario", "load"]
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 # Lets the checks go on where a mistake leaves no grid.
-_NO_TIMING = Timing(1.0, 1.0, None, (), np.ones(1), 1.0, 1, 1.0)
+_NO_TIMING = Timing(ControlGrid(1.0, 1.0, None, (), np.ones(1)), 1.0, 1, 1.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +57,19 @@ class Scenario:
     rules: RuleSet
     controller: ControllerSettings
     simulation: SimulationSettings
-    estimator: Estimator | None
+    estimator: EstimatorSettings | None
     opcua: OpcuaConnection | None
     connection: Connection | None  # the section of whichever transport it names
     _document: Node
     _files: Mapping[str, bytes]
+
+    def __post_init__(self) -> None:
+        # Controllers and runs share a scenario, and a change to an array would be lost in `save` or a pickle.
+        series = [*self.signals.series.values(), *self.simulation.signals.series.values()]
+        for part in (self.plant, self.controller, self.simulation, *series):
+            for value in vars(part).values():
+                if isinstance(value, np.ndarray):
+                    value.flags.writeable = False
 
     def to_dict(self) -> dict[str, Any]:
         """The keys as written, with extends, configs and overrides resolved, and paths made absolute."""
@@ -178,7 +186,7 @@ def _rules(
     if len(plant.modes) < 2 or len(spec.rules) > MAX_RULES:
         return None
     try:
-        horizon, step = (timing.horizon, timing.step) if timing else (1.0, None)
+        horizon, step = (timing.grid.horizon, timing.grid.step) if timing else (1.0, None)
         return parse_rules(spec.rules, plant.modes, clock, horizon=horizon, step=step)
     except RuleError as error:
         for index, key, message in error.problems:

@@ -15,12 +15,15 @@ def json_schema() -> dict[str, Any]:
     schema = ScenarioSpec.model_json_schema(schema_generator=_ForEditors)
     keys = schema["properties"]
     keys["rules"]["items"] = RULE_SCHEMA
-    keys["estimator"]["anyOf"].append({"enum": schema["$defs"]["Estimator"]["properties"]["method"]["enum"]})
+    methods = schema["$defs"]["EstimatorSettings"]["properties"]["method"]["enum"]
+    keys["estimator"]["anyOf"].append({"enum": methods})
     # Draft 7 is the newest that every YAML editor reads.
     return {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "title": "mpc-tv scenario"}
 
 
 class _ForEditors(GenerateJsonSchema):
+    """Pydantic's schema generator, widened to the short forms and nulls that a file may hold."""
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

@@ -14,21 +14,16 @@ from mpc_tv.scenario.document import Keys
 from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.spec import ControllerSpec, SafeModeSpec, SimulationSpec
-from mpc_tv.scenario.timing import Timing, positive_duration
+from mpc_tv.scenario.timing import ControlGrid, Timing, positive_duration
 from mpc_tv.spelling import suggestion
 
 __all__ = ["ControllerSettings", "SimulationSettings", "controller_settings", "simulation_settings"]
 
 
 @dataclass(frozen=True, eq=False)
-class ControllerSettings:
-    """Durations are in plant time, but `time_limit` is in seconds of the wall clock."""
+class ControllerSettings(ControlGrid):
+    """The `controller:` section: the grid, and how plans are made on it."""
 
-    step: float
-    horizon: float
-    until: float | None
-    coarsen: tuple[tuple[float, float], ...]  # (after, step)
-    intervals: Floats  # the lengths that make up the horizon
     rounding: Literal["amdr", "exact", "sur"]
     refine: bool
     relaxed_tv: bool
@@ -38,7 +33,7 @@ class ControllerSettings:
     tolerance: float | None
     max_iterations: int | None
     compile: bool
-    time_limit: float | None
+    time_limit: float | None  # in seconds of the wall clock
     safe_mode: int | None
     safe_inputs: Floats
 
@@ -70,11 +65,7 @@ def controller_settings(
     inputs = np.clip(0.0, plant.input_min, plant.input_max)
     bounds = (plant.input_min, plant.input_max)
     return ControllerSettings(
-        step=timing.step,
-        horizon=timing.horizon,
-        until=timing.until,
-        coarsen=timing.coarsen,
-        intervals=timing.intervals,
+        **vars(timing.grid),
         rounding=spec.rounding,
         refine=spec.refine,
         relaxed_tv=spec.relaxed_tv,

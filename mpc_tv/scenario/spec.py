@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from mpc_tv.scenario.connection import OpcuaConnection
-from mpc_tv.scenario.estimator import Estimator
+from mpc_tv.scenario.estimator import EstimatorSettings
 from mpc_tv.scenario.fields import (
     Bound,
     Duration,
@@ -29,6 +29,8 @@ _INFINITY = float("inf")
 
 
 class Section(BaseModel):
+    """A mapping in a scenario file, which has these keys and no others."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
@@ -37,6 +39,8 @@ def key(description: str, default: Any = None, **options: Any) -> Any:
 
 
 class StateSpec(Section):
+    """A state: its initial value, and the range in which the model is valid."""
+
     initial: Number | None = key("The value at t = 0.")
     min: Bound = key("The lower end of the model's domain: a reading below it is a fault.", -_INFINITY)
     max: Bound = key("The upper end of the model's domain: a reading above it is a fault.", _INFINITY)
@@ -45,6 +49,8 @@ class StateSpec(Section):
 
 
 class InputSpec(Section):
+    """A continuous control."""
+
     min: Bound = key("The lowest value.", -_INFINITY)
     max: Bound = key("The highest value.", _INFINITY)
     change_penalty: NotNegative = key("The cost of the squared change from one step to the next.", 0.0)
@@ -52,6 +58,8 @@ class InputSpec(Section):
 
 
 class LookupSpec(Section):
+    """A look-up table in one or two arguments."""
+
     grid: list[Row] = key("The rising points of each argument: one list, or two lists.", [])
     values: list[Row] = key(
         "A value for each point; with two arguments, a row for each point of the first.", []
@@ -60,6 +68,8 @@ class LookupSpec(Section):
 
 
 class SignalSpec(TableOptions):
+    """Something known ahead: a value, a column of a file, or a series written in place."""
+
     model_config = ConfigDict(defer_build=True)
 
     value: Formula | None = key("A number, or an expression in t, parameters and other signals.")
@@ -83,6 +93,8 @@ _MEASUREMENTS = "What the sensors read: a list of states, or names with expressi
 
 
 class PlantSpec(Section):
+    """The model: its variables, its modes and its equations."""
+
     states: dict[str, State] = key("Each state with its initial value.", {})
     modes: dict[str, dict[str, Formula]] = key(
         "Each mode gives a value or an expression to the same names.", {}
@@ -99,11 +111,15 @@ class PlantSpec(Section):
 
 
 class ObjectiveSpec(Section):
+    """The cost to minimise."""
+
     running: Formula = key("Integrated over time; summed over the steps of a discrete-time plant.", "0")
     terminal: Formula = key("Charged at the horizon's end.", "0")
 
 
 class ConstraintSpec(Section):
+    """A limit on states and inputs: hard, or soft if it has a penalty."""
+
     require: Formula | None = key("A comparison, such as 18 <= T <= 24.")
     penalty: Positive | None = key("Makes it soft, at a cost of penalty * violation^2.")
     modes: Texts | None = key("The modes in which it holds; by default all.", alias="in")
@@ -111,16 +127,22 @@ class ConstraintSpec(Section):
 
 
 class SafeModeSpec(Section):
+    """The mode and the inputs to fall back on."""
+
     mode: Text | None = key("The mode's name.")
     inputs: dict[str, Number] = key("By default, each input's value nearest to 0.", {})
 
 
 class CoarsenSpec(Section):
+    """A part of the horizon with longer intervals."""
+
     after: Duration | None = key("How far ahead the longer intervals begin.")
     step: Duration | None = key("Their length: a whole multiple of the controller's step.")
 
 
 class ControllerSpec(Section):
+    """The controller's time grid, its methods and its limits."""
+
     step: Duration | None = key("The time from one decision to the next.")
     horizon: Duration | None = key("How far each plan looks ahead.")
     until: Duration | None = key("A batch's final time: no plan looks past it.")
@@ -145,6 +167,8 @@ class ControllerSpec(Section):
 
 
 class SimulationSpec(Section):
+    """The simulated run, and how its plant differs from the model."""
+
     duration: Duration | None = key("How long the run lasts; by default controller.until, or one horizon.")
     initial_state: dict[str, Number] = key("Where the simulated plant starts otherwise than the model.", {})
     parameters: dict[str, Number] = key("Parameters in which the simulated plant differs from the model.", {})
@@ -174,5 +198,5 @@ class ScenarioSpec(Section):
     rules: list[Any] = key("The switching rules. Where they conflict, the last gives way.", [])
     controller: ControllerSpec = Field(default_factory=ControllerSpec, description="How plans are made.")
     simulation: SimulationSpec = Field(default_factory=SimulationSpec, description="The simulated run.")
-    estimator: Estimator | None = key("How the states are found from the measurements.")
+    estimator: EstimatorSettings | None = key("How the states are found from the measurements.")
     opcua: OpcuaConnection | None = key("How `mpc-tv connect` reaches the plant.")

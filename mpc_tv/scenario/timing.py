@@ -18,16 +18,25 @@ from mpc_tv.scenario.spec import ScenarioSpec
 from mpc_tv.scenario.tables.zones import parse_zone
 from mpc_tv.spelling import suggestion
 
-__all__ = ["Timing", "build_clock", "build_timing", "positive_duration"]
+__all__ = ["ControlGrid", "Timing", "build_clock", "build_timing", "positive_duration"]
+
+
+@dataclass(frozen=True, eq=False)
+class ControlGrid:
+    """When the controller decides, and the intervals of each plan. All in plant time."""
+
+    step: float
+    horizon: float
+    until: float | None
+    coarsen: tuple[tuple[float, float], ...]  # (after, step)
+    intervals: Floats  # the lengths that make up the horizon
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    step: float
-    horizon: float
-    until: float | None
-    coarsen: tuple[tuple[float, float], ...]
-    intervals: Floats
+    """The controller's grid, and the length of a run on it."""
+
+    grid: ControlGrid
     duration: float
     steps: int
     foresight: float  # the latest time that a plan of the run looks at
@@ -82,7 +91,8 @@ def build_timing(spec: ScenarioSpec, clock: Clock, mistakes: Mistakes) -> Timing
     # A scenario with no run of its own is for a real plant, whose forecasts come later.
     last_plan = (steps - 1) * step if duration or until else 0
     foresight = min(last_plan + count * step, until or math.inf)
-    return Timing(step, horizon, until, coarsen, _intervals(count, step, coarsen), length, steps, foresight)
+    grid = ControlGrid(step, horizon, until, coarsen, _intervals(count, step, coarsen))
+    return Timing(grid, length, steps, foresight)
 
 
 def positive_duration(

@@ -42,7 +42,7 @@ def read_yaml(text: str, origin: Origin, mistakes: Mistakes, keys: Keys = ()) ->
     text = text.replace("\u00a0", " ")  # text copied from a web page is indented with these
     text = re.sub("[\x80-\x9f]", "\ufffd", text)  # a comment in an Asian code page must do no harm
     try:
-        return _Reader(yaml.parse(text, Loader=_LOADER), origin, mistakes).document(keys)
+        return _EventReader(yaml.parse(text, Loader=_LOADER), origin, mistakes).document(keys)
     except yaml.MarkedYAMLError as error:
         line, message = _explain(error, text.split("\n"))
     except (yaml.YAMLError, UnicodeError):
@@ -65,6 +65,8 @@ def write_yaml(mapping: dict[str, Any]) -> str:
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes every value out in full, with no anchors."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
@@ -72,7 +74,9 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", _FLOAT, list("-+.0123456789"))  # quotes "1e3"
 
 
-class _Reader:
+class _EventReader:
+    """Builds a document from the YAML parser's events, so that each value keeps its line."""
+
     def __init__(self, events: Iterator[Any], origin: Origin, mistakes: Mistakes) -> None:
         self._events, self._origin, self._mistakes = events, origin, mistakes
         self._anchors: dict[str, Node] = {}

@@ -10,9 +10,10 @@ from mpc_tv.simulation.motion import Motion, PlantFailure
 
 
 class DoMpcEngine:
-    """The simulator has one step length, no time, and signals that stand still within a step.
+    """An engine around do-mpc's simulator.
 
-    So its step is the piece, scaled to length 1. Time and the two integrals are further states.
+    That has one step length, no time, and signals that stand still within a step. So its step is the piece,
+    scaled to length 1. Time and the two integrals are further states.
     """
 
     def __init__(self, motion: Motion) -> None:

@@ -24,6 +24,8 @@ QUIET_CVODES = {
 
 
 class Update:
+    """The engine of a discrete-time plant: its own update, once for each piece."""
+
     def __init__(self, motion: Motion) -> None:
         self._update = ca.Function("update", [motion.x, motion.piece], [motion.rates], {"cse": True})
 
@@ -32,11 +34,11 @@ class Update:
 
 
 class Cvodes:
-    """Variable-order BDF, so stiff plants need no setting. Cost and penalty are quadratures.
+    """The engine of a continuous plant: variable-order BDF, so that a stiff one needs no setting.
 
-    Where it gives up, it is tried with a looser tolerance, and then many small RK4 steps take over. They get
-    through what defeats any error control: dry friction that chatters about zero speed, or a tank that runs
-    dry and so reaches the infinite slope of sqrt(0).
+    Cost and penalty are quadratures. Where CVODES gives up, it is tried with a looser tolerance, and then
+    many small RK4 steps take over. They get through what defeats any error control: dry friction that
+    chatters about zero speed, or a tank that runs dry and so reaches the infinite slope of sqrt(0).
     """
 
     def __init__(self, motion: Motion, plant: Plant) -> None:

@@ -14,6 +14,8 @@ _SLACK = 1e-9  # of a step: times this close are the same time
 
 
 class SimulatedPlant:
+    """The true plant of a simulation, at its time `t` and `state`: it is read, and advanced under a mode."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._plant = plant = scenario.plant
         self._settings = settings = scenario.simulation

@@ -9,8 +9,7 @@ import numpy as np
 from casadi.tools import entry, struct_symSX
 
 from mpc_tv.arrays import Floats
-from mpc_tv.bridges.dompc.columns import matched_columns, own_columns
-from mpc_tv.bridges.dompc.names import Names, flatten
+from mpc_tv.bridges.dompc.names import VariableNames, flatten, matched_columns, own_columns
 from mpc_tv.control import Controller, Decision, Status
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.dompc import Model, do_mpc, plant_model
@@ -23,7 +22,7 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Settings:
-    """Read only: they come from the scenario."""
+    """The part of do-mpc's `settings` that a loop reads. They come from the scenario, and cannot be set."""
 
     t_step: float
     n_horizon: int
@@ -42,7 +41,7 @@ class MPC:
             self.model = plant_model(scenario.plant)
             self._columns = own_columns(scenario, self.model)
         else:
-            self.model, self._columns = model, matched_columns(scenario, Names(model))
+            self.model, self._columns = model, matched_columns(scenario, VariableNames(model))
         self.controller = Controller(scenario)
         self.decision: Decision | None = None
         self.data = do_mpc.data.Data(self.model)

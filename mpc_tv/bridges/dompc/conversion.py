@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from mpc_tv.bridges.dompc.equations import Equations
-from mpc_tv.bridges.dompc.names import Names, flatten
+from mpc_tv.bridges.dompc.names import VariableNames, flatten
 from mpc_tv.bridges.dompc.text import write
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.dompc import Model
@@ -41,7 +41,7 @@ def scenario_from_model(
     constraints: comparisons, or mappings that have one under `require`.
     sections: the rest of a scenario: rules, controller, simulation, estimator, name, time_unit and so on.
     """
-    names = Names(model)
+    names = VariableNames(model)
     if clash := sorted({"plant", "objective"} & set(sections)):
         raise ArgumentError(f"{clash[0]} cannot be given: it is made from the model and the other arguments")
     equations = Equations(model, names)
@@ -117,7 +117,7 @@ def _filled(value: Any, texts: list[str]) -> Any:
     return [_filled(item, texts) for item in value] if isinstance(value, list) else value
 
 
-def _states(x0: Any, names: Names) -> dict[str, Any]:
+def _states(x0: Any, names: VariableNames) -> dict[str, Any]:
     if isinstance(x0, Mapping):
         given = _complete(names, "x", x0, "x0")
         _refuse_unknown(given, names["x"], "x0")
@@ -127,7 +127,7 @@ def _states(x0: Any, names: Names) -> dict[str, Any]:
     return dict(zip(names["x"], values, strict=True))
 
 
-def _controls(modes: Any, inputs: Any, names: Names) -> dict[str, Any]:
+def _controls(modes: Any, inputs: Any, names: VariableNames) -> dict[str, Any]:
     """Each of the model's inputs is either set by the modes or continuous."""
     if not isinstance(modes, Mapping):
         raise ArgumentError("modes must be a mapping, such as {'off': {'power': 0}, 'on': {'power': 6}}")
@@ -150,7 +150,7 @@ def _controls(modes: Any, inputs: Any, names: Names) -> dict[str, Any]:
     return {"modes": table, "inputs": continuous}
 
 
-def _complete(names: Names, kind: str, given: Any, what: str) -> dict[str, Any]:
+def _complete(names: VariableNames, kind: str, given: Any, what: str) -> dict[str, Any]:
     values = names.spread(kind, given, what)
     if missing := [name for name in names[kind] if name not in values]:
         raise ArgumentError(f"{what} lacks {', '.join(missing)}: each of the model's _{kind} needs a value")

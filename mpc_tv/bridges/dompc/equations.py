@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from mpc_tv.bridges.dompc.names import Names
+from mpc_tv.bridges.dompc.names import VariableNames
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.dompc import Model
 
@@ -12,9 +12,9 @@ _KINDS = ("x", "u", "tvp", "p")
 
 
 class Equations:
-    """Noise is left out, and algebraic states are solved for."""
+    """A model's right-hand side and outputs as SX. Noise is left out, and algebraic states are solved for."""
 
-    def __init__(self, model: Model, names: Names) -> None:
+    def __init__(self, model: Model, names: VariableNames) -> None:
         self._model = model
         self.symbols = {name: ca.SX.sym(name) for kind in _KINDS for name in names[kind]}
         self._known = [

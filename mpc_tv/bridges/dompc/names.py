@@ -1,20 +1,26 @@
-"""A scenario's names for a do-mpc model's variables: one for each element, and none twice."""
+"""A scenario's names for a do-mpc model's variables, and which stands in which row of do-mpc's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.model.dompc import Model, do_mpc
+from mpc_tv.model.dompc import Model, do_mpc, weight_names
 from mpc_tv.model.functions import CONSTANTS
 from mpc_tv.model.parser import canonical
+from mpc_tv.scenario import Scenario
 
 KINDS = ("x", "u", "tvp", "p", "aux")
 
 
-class Names:
-    """`T` of shape 2 is `T_0` and `T_1`; a matrix has `A_0_1`. A name that is taken gets a further `_`."""
+class VariableNames:
+    """A name for each element of a model's variables, and none twice.
+
+    `T` of shape 2 is `T_0` and `T_1`; a matrix has `A_0_1`. A name that is taken gets a further `_`.
+    """
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, do_mpc.model.Model):
@@ -44,6 +50,51 @@ class Names:
                 raise ArgumentError(f"{what}: {key} takes {len(names)} value(s), not {len(items)}")
             values |= dict(zip(names, items * (len(names) // len(items)), strict=True))
         return values
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The scenario's name for each row of the columns that pass through `make_step` and the templates."""
+
+    states: Sequence[str]
+    sensors: Sequence[str]
+    inputs: Sequence[str]
+    signals: Sequence[str]
+    parameters: Sequence[str]
+    modes: Mapping[str, dict[str, float]]  # the inputs that each sets
+
+
+def own_columns(scenario: Scenario, model: Model) -> Columns:
+    """For the model that was made from the scenario."""
+    plant = scenario.plant
+    weights = weight_names(plant)
+    modes = {
+        mode: {name: float(name == weights[m]) for name in weights} for m, mode in enumerate(plant.modes)
+    }
+    sensors = plant.states if scenario.estimator is None else plant.measurements
+    signals = (*plant.signals, "t")[: model.n_tvp]
+    return Columns(plant.states, sensors, (*weights, *plant.inputs), signals, plant.parameters, modes)
+
+
+def matched_columns(scenario: Scenario, names: VariableNames) -> Columns:
+    """For a caller's model, which must have the scenario's variables."""
+    plant = scenario.plant
+    modes = {str(mode): dict(values or {}) for mode, values in scenario.to_dict()["plant"]["modes"].items()}
+    switched = [name for name in names["u"] if all(isinstance(v.get(name), Real) for v in modes.values())]
+    for kind, given, known in (
+        ("states", names["x"], plant.states),
+        ("inputs, or the numbers that every mode sets", names["u"], (*plant.inputs, *switched)),
+        ("signals", names["tvp"], plant.signals),
+        ("parameters", names["p"], plant.parameters),
+    ):
+        if missing := [name for name in given if name not in known]:
+            raise ArgumentError(f"the model's {missing[0]} is not among the scenario's {kind}")
+    if missing := [name for name in (*plant.states, *plant.inputs) if name not in (*names["x"], *names["u"])]:
+        raise ArgumentError(f"the scenario's {missing[0]} is not in the model")
+    sensors: Sequence[str] = names["x"]
+    if scenario.estimator is not None:
+        sensors = names["y"] if set(plant.measurements) <= set(names["y"]) else plant.measurements
+    return Columns(names["x"], sensors, names["u"], names["tvp"], names["p"], modes)
 
 
 def flatten(value: Any) -> list[Any]:

@@ -18,23 +18,29 @@ ANY, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
 
 
 class Text(NamedTuple):
+    """An expression as written, and how tightly its outermost operator binds: from ANY to ATOM."""
+
     text: str
     binding: int
 
 
-class Form(NamedTuple):
+class Notation(NamedTuple):
+    """How one of CasADi's operations is written, with {0} and {1} for its operands."""
+
     template: str
     binding: int = ATOM
     operands: tuple[int, int] = (ANY, ANY)  # how tightly each must bind to go without brackets
 
 
-def _infix(sign: str, binding: int) -> Form:
-    return Form(f"{{0}}{sign}{{1}}", binding, (binding + (binding == COMPARISON), binding + 1))
+def _infix(sign: str, binding: int) -> Notation:
+    return Notation(f"{{0}}{sign}{{1}}", binding, (binding + (binding == COMPARISON), binding + 1))
 
 
-_FORMS = {
+_NOTATIONS = {
     **{
-        getattr(ca, f"OP_{name.upper()}"): Form(name + ("({0})" if function.arguments == 1 else "({0}, {1})"))
+        getattr(ca, f"OP_{name.upper()}"): Notation(
+            name + ("({0})" if function.arguments == 1 else "({0}, {1})")
+        )
         for name, function in FUNCTIONS.items()
         if hasattr(ca, f"OP_{name.upper()}")
     },
@@ -48,20 +54,20 @@ _FORMS = {
     ca.OP_NE: _infix(" != ", COMPARISON),
     ca.OP_AND: _infix(" and ", AND),
     ca.OP_OR: _infix(" or ", OR),
-    ca.OP_NOT: Form("not ({0})", NOT),
-    ca.OP_NEG: Form("-{0}", SIGN, (POWER, ANY)),
-    ca.OP_POW: Form("{0}^{1}", POWER, (ATOM, ATOM)),
-    ca.OP_CONSTPOW: Form("{0}^{1}", POWER, (ATOM, ATOM)),
-    ca.OP_SQ: Form("{0}^2", POWER, (ATOM, ANY)),
-    ca.OP_TWICE: Form("2*{0}", PRODUCT, (POWER, ANY)),
-    ca.OP_INV: Form("1/{0}", PRODUCT, (POWER, ANY)),
-    ca.OP_FABS: Form("abs({0})"),
-    ca.OP_FMIN: Form("min({0}, {1})"),
-    ca.OP_FMAX: Form("max({0}, {1})"),
-    ca.OP_IF_ELSE_ZERO: Form("if({0}, {1}, 0)"),
-    ca.OP_COPYSIGN: Form("if({1} < 0, -abs({0}), abs({0}))", ATOM, (ANY, SUM)),
-    ca.OP_FMOD: Form("sign({0})*mod(abs({0}), abs({1}))", PRODUCT),
-    ca.OP_REMAINDER: Form("{0} - {1}*round({0}/{1})", SUM, (PRODUCT, POWER)),
+    ca.OP_NOT: Notation("not ({0})", NOT),
+    ca.OP_NEG: Notation("-{0}", SIGN, (POWER, ANY)),
+    ca.OP_POW: Notation("{0}^{1}", POWER, (ATOM, ATOM)),
+    ca.OP_CONSTPOW: Notation("{0}^{1}", POWER, (ATOM, ATOM)),
+    ca.OP_SQ: Notation("{0}^2", POWER, (ATOM, ANY)),
+    ca.OP_TWICE: Notation("2*{0}", PRODUCT, (POWER, ANY)),
+    ca.OP_INV: Notation("1/{0}", PRODUCT, (POWER, ANY)),
+    ca.OP_FABS: Notation("abs({0})"),
+    ca.OP_FMIN: Notation("min({0}, {1})"),
+    ca.OP_FMAX: Notation("max({0}, {1})"),
+    ca.OP_IF_ELSE_ZERO: Notation("if({0}, {1}, 0)"),
+    ca.OP_COPYSIGN: Notation("if({1} < 0, -abs({0}), abs({0}))", ATOM, (ANY, SUM)),
+    ca.OP_FMOD: Notation("sign({0})*mod(abs({0}), abs({1}))", PRODUCT),
+    ca.OP_REMAINDER: Notation("{0} - {1}*round({0}/{1})", SUM, (PRODUCT, POWER)),
 }
 
 
@@ -83,6 +89,8 @@ def write(
 
 
 class _Writer:
+    """Walks through a CasADi function's instructions, and builds the text of each result."""
+
     def __init__(self, function: ca.Function, named: Sequence[str], taken: set[str]) -> None:
         self.definitions: dict[str, str] = {}
         self._function, self._taken, self._parts = function, taken, 0
@@ -90,7 +98,7 @@ class _Writer:
         self._names: dict[int, str] = {}
         for k in range(function.n_instructions()):
             operation = function.instruction_id(k)
-            if operation not in (*_FORMS, ca.OP_INPUT, ca.OP_CONST, ca.OP_OUTPUT):
+            if operation not in (*_NOTATIONS, ca.OP_INPUT, ca.OP_CONST, ca.OP_OUTPUT):
                 raise ArgumentError(_refusal(operation))
             if operation not in (ca.OP_INPUT, ca.OP_CONST):
                 self._uses.update(function.instruction_input(k))
@@ -109,7 +117,9 @@ class _Writer:
             elif operation == ca.OP_CONST:
                 slots[slot] = _number(function.instruction_constant(k))
             else:
-                slots[slot] = self._shortened(slot, _apply(_FORMS[operation], [slots[i] for i in operands]))
+                slots[slot] = self._shortened(
+                    slot, _apply(_NOTATIONS[operation], [slots[i] for i in operands])
+                )
         return texts
 
     def _shortened(self, slot: int, text: Text) -> Text:
@@ -123,10 +133,10 @@ class _Writer:
         return Text(as_written(name), ATOM)
 
 
-def _apply(form: Form, operands: Sequence[Text]) -> Text:
-    needs = zip(operands, form.operands, strict=False)
+def _apply(notation: Notation, operands: Sequence[Text]) -> Text:
+    needs = zip(operands, notation.operands, strict=False)
     texts = [text if binding >= need else f"({text})" for (text, binding), need in needs]
-    return Text(form.template.format(*texts), form.binding)
+    return Text(notation.template.format(*texts), notation.binding)
 
 
 def _number(value: float) -> Text:

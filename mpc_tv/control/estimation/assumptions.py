@@ -8,7 +8,7 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.control.estimation.transition import Conditions, Transition
 from mpc_tv.scenario import Scenario
-from mpc_tv.scenario.estimator import Estimator
+from mpc_tv.scenario.estimator import EstimatorSettings
 
 # A state's size says little (20 °C is 293 K), so the defaults go by its pace: its typical change in a step.
 MODEL_ERROR = 0.2  # of the pace
@@ -30,7 +30,7 @@ class Assumptions(NamedTuple):
     highest: Floats
 
 
-def assume(scenario: Scenario, settings: Estimator, transition: Transition) -> Assumptions:
+def assume(scenario: Scenario, settings: EstimatorSettings, transition: Transition) -> Assumptions:
     plant, simulation, names = scenario.plant, scenario.simulation, transition.names
     values = plant.parameter_values[transition.estimated]
     start = np.append(plant.initial_state, values)
