@@ -1,5 +1,6 @@
 import pytest
 
+import mpc_tv
 from mpc_tv.spelling import closest, suggestion
 
 RULES = ["max_switches", "max_starts", "min_on", "min_off", "max_on", "max_total_on", "forbid", "unavailable"]
@@ -63,3 +64,9 @@ def test_without_a_near_word_the_choices_are_listed_if_they_are_few():
     assert suggestion("max_off", ["min_off", "max_on"]) == "; choose from min_off, max_on"
     assert suggestion("x", []) == "; there are none"
     assert suggestion("x", [f"mode_{k}" for k in range(21)]) == ""
+
+
+def test_an_unknown_rule_gets_the_list_and_not_its_opposite():
+    with pytest.raises(mpc_tv.ScenarioError) as refusal:
+        mpc_tv.load("room-heating", overrides={"rules": [{"min_switches": 4, "per": "run"}]})
+    assert "unknown rule 'min_switches'; choose from" in str(refusal.value)

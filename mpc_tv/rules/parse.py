@@ -7,7 +7,8 @@ from mpc_tv.clock import Clock
 from mpc_tv.rules.catalogue import RULES
 from mpc_tv.rules.rule import Rule
 from mpc_tv.rules.ruleset import Mistake, RuleError, RuleSet, contradictions
-from mpc_tv.rules.written import RuleContext, WrittenRule, as_written, hint
+from mpc_tv.rules.written import RuleContext, WrittenRule, as_written
+from mpc_tv.spelling import suggestion
 
 
 def parse_rules(
@@ -54,7 +55,9 @@ def _class_of(written: WrittenRule) -> type[Rule] | None:
     if keys:
         written.mistakes.append((keys[1], f"{keys[0]} and {keys[1]} are two rules: list them apart"))
     elif unknown := [key for key in written.spec if all(key not in c.qualifiers for c in RULES.values())]:
-        written.mistakes += [(str(key), f"unknown rule {key!r}{hint(key, [*RULES])}") for key in unknown]
+        written.mistakes += [
+            (key, f"unknown rule {key!r}{suggestion(key, RULES)}") for key in map(str, unknown)
+        ]
     else:
         written.mistakes.append((None, f"a rule needs one of {', '.join(RULES)}"))
     return None

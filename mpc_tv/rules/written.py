@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rules.periods import Periods
+from mpc_tv.spelling import suggestion
 
 T = TypeVar("T")
 Schema = Mapping[str, Any]  # JSON Schema, for editors
@@ -111,7 +111,9 @@ class WrittenRule:
     def refuse_keys_but(self, key: str, qualifiers: Iterable[str]) -> None:
         known = (key, *qualifiers)
         strays = [name for name in self.spec if name not in known]
-        self.mistakes += [(str(name), f"{key} takes no {name!r}{hint(name, known)}") for name in strays]
+        self.mistakes += [
+            (str(name), f"{key} takes no {name!r}{suggestion(str(name), known)}") for name in strays
+        ]
         self._has_stray_key = bool(strays)  # it may be a needed key, misspelt
 
 
@@ -134,7 +136,7 @@ def mode_index(value: object, modes: Sequence[str]) -> int:
     numbered = any(name.isdigit() for name in modes)
     if _is_count(value) and not numbered and (index := int(value)) < len(modes):  # type: ignore[call-overload]
         return index
-    raise ArgumentError(f"there is no mode {str(value)!r}{hint(value, modes)}")
+    raise ArgumentError(f"there is no mode {str(value)!r}{suggestion(str(value), modes)}")
 
 
 def _is_count(value: object) -> bool:
@@ -146,8 +148,3 @@ def parse_count(value: Any) -> int:
     if not _is_count(value):
         raise ArgumentError(f"{value!r} is not a count: write a whole number, 0 or more")
     return int(value)
-
-
-def hint(word: object, choices: Sequence[str]) -> str:
-    close = get_close_matches(str(word), choices, n=1)
-    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"
