@@ -16,12 +16,13 @@ __all__ = ["Series", "Signals", "tabulate_formulas"]
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values at strictly ascending plant times. Outside them, the first and the last value hold."""
+    """Values at strictly ascending plant times. Outside them the end values hold, unless it repeats."""
 
     times: Floats
     values: Floats
     interpolate: Literal["linear", "previous"] = "linear"
     endless: bool = False  # holding the end values is intended, so the series is never short
+    repeat: float | None = None  # the period: x(t + repeat) = x(t) at all times
 
     def __post_init__(self) -> None:
         times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
@@ -33,16 +34,36 @@ class Series:
             raise ArgumentError("times and values must be finite")
         if (times[1:] <= times[:-1]).any():
             raise ArgumentError("times must rise from each to the next")
+        if self.repeat is not None:
+            times, values = _one_period(times, values, self.repeat)
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
 
     def covers(self, start: float, end: float) -> bool:
         slack = 1e-9 * (end - start) + _rounding_error(end)
-        return self.endless or bool(self.times[0] <= start + slack and end - slack <= self.times[-1])
+        within = self.times[0] <= start + slack and end - slack <= self.times[-1]
+        return self.endless or self.repeat is not None or bool(within)
 
     def knots(self, start: float, end: float) -> Floats:
         """The times of the rows from start to end: where the series may jump or bend."""
-        return self.times[slice(*self.times.searchsorted((start, end)))]
+        if self.repeat is None:
+            return self.times[slice(*self.times.searchsorted((start, end)))]
+        first, last = self._periods_before(np.array([start, end]))
+        times, shifts = self.times[:-1], self.repeat * np.arange(first, last + 1)
+        parts = (times[slice(*times.searchsorted((start - shift, end - shift)))] + shift for shift in shifts)
+        return np.concatenate([(), *parts])
+
+    def at(self, times: Floats, nudged: Floats) -> Floats:
+        """The values at these times. At a jump, `nudged` has the time a little to the side that counts."""
+        if self.repeat is not None:
+            shifts = self.repeat * self._periods_before(nudged)
+            times, nudged = times - shifts, nudged - shifts
+        if self.interpolate == "linear":
+            return np.interp(times, self.times, self.values)
+        return self.values[self.times[1:].searchsorted(nudged, side="right")]
+
+    def _periods_before(self, times: Floats) -> Floats:
+        return np.floor((times - self.times[0]) / self.repeat)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +73,9 @@ class Signals:
     names: tuple[str, ...]
     sources: Mapping[str, Series | float]  # every signal that is not among these is a formula
     formulas: ca.Function  # from tabulate_formulas
+    stepwise: frozenset[str] = (
+        frozenset()
+    )  # with `interpolate: previous`, which also holds for their forecasts
 
     @cached_property
     def series(self) -> dict[str, Series]:
@@ -63,7 +87,7 @@ class Signals:
         """With other sources for some signals. Formulas that use one of them follow it."""
         if unknown := [name for name in sources if name not in self.names]:
             raise ArgumentError(f"there is no signal {unknown[0]!r}, only {', '.join(self.names) or 'none'}")
-        return Signals(self.names, {**self.sources, **sources}, self.formulas)
+        return Signals(self.names, {**self.sources, **sources}, self.formulas, self.stepwise)
 
     def short(self, start: float, end: float) -> tuple[str, ...]:
         """The series that do not cover this span."""
@@ -88,12 +112,7 @@ class Signals:
         values = np.zeros((len(times), len(self.names)))
         for column, name in enumerate(self.names):
             source = self.sources.get(name, 0.0)
-            if not isinstance(source, Series):
-                values[:, column] = source
-            elif source.interpolate == "linear":
-                values[:, column] = np.interp(times, source.times, source.values)
-            else:
-                values[:, column] = source.values[source.times[1:].searchsorted(nudged, side="right")]
+            values[:, column] = source.at(times, nudged) if isinstance(source, Series) else source
         if len(self.sources) == len(self.names) or not len(times):
             return values
         return _evaluate(self.formulas, times, nudged, values, parameters, self._given)
@@ -120,6 +139,20 @@ def tabulate_formulas(
     rows = [ca.substitute(s, t, nudged) if jump else s for s, jump in zip(signals, jumps, strict=True)]
     column = ca.densify(ca.vertcat(ca.SX(0, 1), *rows))
     return ca.Function("signals", [t, nudged, values, p, given], [column])
+
+
+def _one_period(times: Floats, values: Floats, period: float) -> tuple[Floats, Floats]:
+    """The rows, closed by the first again one period later unless a row stands there."""
+    if not 0 < period < np.inf:
+        raise ArgumentError(f"repeat must be above zero, not {period:g}")
+    end = times[0] + period
+    if times[-1] > end + 1e-9 * period:
+        raise ArgumentError(
+            f"repeat is {period:g}, but the rows span {times[-1] - times[0]:g}, which is longer"
+        )
+    if times[-1] >= end - 1e-9 * period:
+        return times, values
+    return np.append(times, end), np.append(values, values[0])
 
 
 @lru_cache(maxsize=32)

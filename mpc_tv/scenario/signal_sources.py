@@ -27,9 +27,9 @@ Source = Series | float | Expression
 
 # The keys that go with each form of a signal.
 _FORMS = {
-    "value": {"unit"},
-    "file": {"unit", "interpolate", "outside", "column", *TableOptions.model_fields},
-    "times": {"unit", "interpolate", "outside", "values"},
+    "value": {"unit", "interpolate"},
+    "file": {"unit", "interpolate", "outside", "repeat", "column", *TableOptions.model_fields},
+    "times": {"unit", "interpolate", "outside", "repeat", "values"},
 }
 
 
@@ -44,6 +44,7 @@ class SignalBuilder:
         self._stored = stored
         self._tables: dict[tuple[str, TableOptions], Table] = {}
         self._sources: dict[str, Source] = dict.fromkeys(names.listed("signals"), 0.0)
+        self._stepwise: dict[str, bool] = {}
         self._places: dict[str, Keys] = {}
         self.files: dict[str, bytes] = {}
 
@@ -58,10 +59,12 @@ class SignalBuilder:
             self._places[canonical(name)] = keys
             with self._mistakes.caught(keys, blame=("file",)):  # a later layer may have named another file
                 source = self._sources[listed[index]] = self._source(keys, spec)
+                interpolate = source.interpolate if isinstance(source, Series) else spec.interpolate
+                self._stepwise[listed[index]] = interpolate == "previous"
                 if isinstance(source, Series) and end is not None and not source.covers(0, end):
                     raise ArgumentError(self._shortfall(spec, source, end, section))
         given = {name: s for name, s in self._sources.items() if not isinstance(s, Expression)}
-        return Signals(listed, given, self._formulas())
+        return Signals(listed, given, self._formulas(), frozenset(filter(self._stepwise.get, listed)))
 
     def _source(self, keys: Keys, spec: SignalSpec) -> Source:
         _check_form(spec)
@@ -79,8 +82,9 @@ class SignalBuilder:
         else:
             times = np.array([self._clock.duration(t) for t in spec.times or ()])
             values = np.array(spec.values or ())
-        series = Series(times, values, spec.interpolate, endless=spec.outside == "hold")
-        return _with_last_period(series) if spec.interpolate == "previous" else series
+        repeat = None if spec.repeat is None else self._clock.duration(spec.repeat)
+        series = Series(times, values, spec.interpolate or "linear", spec.outside == "hold", repeat)
+        return _with_last_period(series) if spec.interpolate == "previous" and not repeat else series
 
     def _table(self, file: str, spec: SignalSpec) -> Table:
         options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
@@ -141,6 +145,8 @@ def _check_form(spec: SignalSpec) -> None:
         )
     if stray := sorted(written - _FORMS[forms[0]] - {forms[0]}):
         raise ArgumentError(f"{stray[0]} does not go with {forms[0]}")
+    if {"repeat", "outside"} <= written:
+        raise ArgumentError("outside does not go with repeat, which leaves nothing outside")
 
 
 def _finite(value: float) -> float:

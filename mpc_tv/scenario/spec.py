@@ -73,13 +73,14 @@ class SignalSpec(TableOptions):
     model_config = ConfigDict(defer_build=True)
 
     value: Formula | None = key("A number, or an expression in t, parameters and other signals.")
-    file: Text | None = key("A CSV or xlsx file, relative to this one.")
+    file: Text | None = key("A CSV, xlsx, JSON or weather file, relative to this one.")
     column: Text | None = key("The file's column, by name or counted from 1; by default the signal's name.")
     times: list[Duration] | None = key("The times of a series that is written here.")
     values: list[Number] | None = key("Its values, one for each time.")
-    interpolate: Literal["linear", "previous"] = key(
-        "Straight lines, or each value held until the next.", "linear"
+    interpolate: Literal["linear", "previous"] | None = key(
+        "Straight lines, or each value held until the next. It also holds for the signal's forecasts."
     )
+    repeat: Duration | None = key("The period after which the table repeats, without end.")
     outside: Literal["refuse", "hold"] = key(
         "Whether the first and last value hold beyond the table.", "refuse"
     )

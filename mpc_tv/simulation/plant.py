@@ -22,7 +22,6 @@ class SimulatedPlant:
         self._step = scenario.controller.step
         self._measured = scenario.estimator is not None
         self._engine = _make_engine(scenario)
-        self._knots = np.unique(np.concatenate([[], *(s.times for s in settings.signals.series.values())]))
         modes = range(len(plant.modes))
         self._ends = [plant.function("end", [plant.terminal, plant.penalty(m, at_end=True)]) for m in modes]
         self._outputs = [plant.function("outputs", [outputs]) for outputs in plant.outputs]
@@ -79,8 +78,9 @@ class SimulatedPlant:
             first, last = (math.ceil(t / self._step - 1e-6) for t in (self.t, self.t + dt))
             return [(k * self._step, (k + 1) * self._step) for k in range(first, last)]
         slack = _SLACK * self._step
-        first, last = np.searchsorted(self._knots, [self.t + slack, self.t + dt - slack])
-        return list(pairwise([self.t, *self._knots[first:last], self.t + dt])) if dt > 0 else []
+        knots = np.unique(self._settings.signals.knots(self.t + slack, self.t + dt - slack))
+        knots = knots[np.diff(knots, prepend=-np.inf) > slack]  # tables may differ by a rounding error
+        return list(pairwise([self.t, *knots, self.t + dt])) if dt > 0 else []
 
     def _arguments(self, *, from_left: bool) -> tuple[Floats, Floats, Floats, Floats, float]:
         parameters = self._settings.parameters

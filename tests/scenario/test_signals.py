@@ -6,6 +6,7 @@ import pytest
 
 import mpc_tv
 from mpc_tv.model.signals import Series
+from mpc_tv.simulation.plant import SimulatedPlant
 from tests.scenario.samples import TANK, changed, refusal, write
 
 
@@ -92,6 +93,29 @@ def test_hourly_values_last_their_hour(tmp_path):
     assert "covers t = 0 to 4 h" in refusal(path)
 
 
+def test_a_table_repeats_without_end(tank):
+    people = {"times": [6, 8, 17], "values": [0, 12, 3], "interpolate": "previous", "repeat": "24 h"}
+    scenario = with_signals(tank, people=people, ramp={"times": [0, 12], "values": [0, 6], "repeat": 24})
+    for day in (-24, 0, 24, 24_000):
+        times = day + np.array([0, 6, 8, 17, 18])
+        assert sample(scenario, times).T.tolist() == [[3, 0, 12, 3, 3], [0, 3, 4, 3.5, 3]]
+        assert sample(scenario, times, np.ones(5, bool))[:, 0].tolist() == [3, 3, 0, 12, 3]
+    assert scenario.signals.short(1e6, 2e6) == ()
+    assert sorted(scenario.signals.knots(40, 55)) == [41, 48, 54]
+
+
+def test_the_simulated_plant_follows_a_repeating_table_within_its_steps(tank):
+    pulse = {"times": [0, 0.01], "values": [100, 0], "interpolate": "previous", "repeat": 0.1}
+    config = {"plant": {"signals": {"pulse": pulse}}}
+    plant = SimulatedPlant(mpc_tv.load(tank, config=config, overrides={"objective.running": "pulse"}))
+    assert plant.advance(0, np.zeros(0), 1.0)[0] == pytest.approx(10)
+
+
+def test_a_number_may_say_that_its_forecasts_are_steps(tank):
+    signals = with_signals(tank, a={"value": 1, "interpolate": "previous"}, b=1).signals
+    assert signals.replace({"a": 2.0}).stepwise == {"a"}
+
+
 @pytest.mark.parametrize(
     ("signal", "cause"),
     [
@@ -103,6 +127,9 @@ def test_hourly_values_last_their_hour(tmp_path):
         ({"value": 1, "column": "a"}, "column does not go with value"),
         ({"times": [0, 9], "values": [1]}, "one value for each time"),
         ({"times": [9, 0], "values": [1, 2]}, "must rise"),
+        ({"times": [0, 30], "values": [1, 2], "repeat": "1 d"}, "the rows span 30, which is longer"),
+        ({"times": [0], "values": [1], "repeat": 0}, "repeat must be above zero"),
+        ({"times": [0], "values": [1], "repeat": 1, "outside": "hold"}, "outside does not go with repeat"),
     ],
 )
 def test_refusals(tank, signal, cause, monkeypatch):
