@@ -1,7 +1,7 @@
 import os
 import pickle
 import shutil
-import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -11,6 +11,7 @@ from mpc_tv.simulation import simulate_relaxed
 from mpc_tv.simulation.sweeps import SEED, Sweep, cluster_pool, local_pool, make_cases
 from mpc_tv.simulation.sweeps.worker import Outcome, work
 from tests.cli.calling import loopback_cluster, write_room
+from tests.simulation.sweeps.sabotage import KillsItsWorkerOnce
 
 BUDGET = "rules.0.max_switches"
 
@@ -95,22 +96,13 @@ def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path):
         write_room(tmp_path / "caller"), {BUDGET: [2], SEED: [0, 1]}, True, **{"simulation.noise.T": 1}
     )
     shutil.rmtree(tmp_path / "caller")  # the workers get the data with their jobs, or not at all
-    killed = []
-
-    def kill_a_busy_worker(done, total):
-        while done == 1 and not killed:
-            for worker in workers:
-                if children := worker.children():
-                    worker.kill()
-                    killed.extend(children)
-                    break
-            time.sleep(0.01)
-
     with loopback_cluster(2, tmp_path) as cluster:
-        workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
-        remote = Sweep(cases)
+        workers = [nanny.pid for nanny in cluster.workers.values()]
+        fatal = KillsItsWorkerOnce(cases[0].run.scenario, workers, tmp_path / "orphan")
+        remote = Sweep([cases[0]._replace(run=cases[0].run._replace(scenario=pickle.dumps(fatal))), cases[1]])
         with cluster_pool(cluster.scheduler_address) as pool:
-            remote.run(pool, kill_a_busy_worker)
-    assert killed and not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in killed)
+            remote.run(pool)
+    with suppress(psutil.NoSuchProcess):  # the run under way ended with its worker
+        assert psutil.Process(int((tmp_path / "orphan").read_text())).status() == psutil.STATUS_ZOMBIE
     assert [row["status"] for row in remote.rows()] == ["ok", "ok"]
     assert remote.files() == swept(cases).files()
