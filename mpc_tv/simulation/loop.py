@@ -35,6 +35,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Move(NamedTuple):
+    """What a source of control chose for one interval, with its status and the time that it took."""
+
     mode: int
     inputs: Floats
     alpha: Floats
@@ -43,6 +45,8 @@ class Move(NamedTuple):
 
 
 class Row(NamedTuple):
+    """One interval of a run: the move, and what the plant made of it."""
+
     move: Move
     end: float
     state: Floats  # at the end
@@ -87,6 +91,8 @@ def solve(scenario: Source) -> Run:
 
 
 class _Loop:
+    """Applies moves to the simulated plant one by one, and keeps the rows for the run's record."""
+
     def __init__(self, scenario: Scenario, kind: Kind) -> None:
         self.scenario, self._kind = scenario, kind
         self.plant = SimulatedPlant(scenario)

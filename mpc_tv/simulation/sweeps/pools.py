@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from mpc_tv.errors import ArgumentError
 from mpc_tv.simulation.sweeps.cases import Job
 from mpc_tv.simulation.sweeps.runner import Runner, run_alone
-from mpc_tv.simulation.sweeps.worker import Outcome
+from mpc_tv.simulation.sweeps.worker import JobOutcome
 
 log = logging.getLogger(__name__)
 
-Pool = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome]]]
+Pool = Callable[[Sequence[Job]], Iterator[tuple[Job, JobOutcome]]]
 
 CONNECT_SECONDS = 10
 
@@ -27,7 +27,7 @@ def local_pool(processes: int | None = None) -> Iterator[Pool]:
         idle.put(runner)
     threads = ThreadPoolExecutor(len(runners))
 
-    def run(job: Job) -> tuple[Job, Outcome]:
+    def run(job: Job) -> tuple[Job, JobOutcome]:
         runner = idle.get()
         try:
             return job, runner.run(job)
@@ -56,7 +56,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
     except (OSError, ValueError) as error:
         raise ArgumentError(f"no Dask scheduler answers at {address}: {error}") from None
 
-    def run(jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def run(jobs: Sequence[Job]) -> Iterator[tuple[Job, JobOutcome]]:
         if jobs and not client.nthreads():
             log.warning("The cluster has no worker yet; waiting for one.")
         waiting = {client.submit(run_alone, job, pure=False): job for job in jobs}
@@ -66,7 +66,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
             except CancelledError:
                 raise ConnectionError(f"lost the scheduler at {address}") from None
             except Exception as error:
-                outcome = Outcome({}, f"the cluster could not run it: {type(error).__name__}: {error}")
+                outcome = JobOutcome({}, f"the cluster could not run it: {type(error).__name__}: {error}")
             yield waiting.pop(future), outcome
 
     try:

@@ -4,7 +4,7 @@ import threading
 
 from mpc_tv.processes import LOST, Subprocess
 from mpc_tv.simulation.sweeps.cases import Job
-from mpc_tv.simulation.sweeps.worker import Outcome, main
+from mpc_tv.simulation.sweeps.worker import JobOutcome, main
 
 ATTEMPTS = 2  # the first death may be no fault of the job: memory ran short, or someone killed the process
 
@@ -17,11 +17,11 @@ class Runner:
         self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> JobOutcome:
         for _ in range(ATTEMPTS):
             with self._lock:
                 if self._closed:
-                    return Outcome({}, "cancelled")
+                    return JobOutcome({}, "cancelled")
                 child = self._child = self._child or Subprocess(main)
             try:
                 return child.ask(job)
@@ -29,7 +29,7 @@ class Runner:
                 with self._lock:
                     self._child = None
                     ending = child.end()
-        return Outcome({}, f"its process crashed ({ending})")
+        return JobOutcome({}, f"its process crashed ({ending})")
 
     def close(self) -> None:
         with self._lock:
@@ -38,7 +38,7 @@ class Runner:
                 self._child.end()
 
 
-def run_alone(job: Job) -> Outcome:
+def run_alone(job: Job) -> JobOutcome:
     """For a cluster's worker, which should be left with no process of ours."""
     runner = Runner()
     try:

@@ -12,7 +12,7 @@ from mpc_tv.record import storage
 from mpc_tv.record.folder import ResultFolder
 from mpc_tv.simulation.sweeps.cases import Case, Job
 from mpc_tv.simulation.sweeps.pools import Pool
-from mpc_tv.simulation.sweeps.worker import Outcome
+from mpc_tv.simulation.sweeps.worker import JobOutcome
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ class Sweep:
                 continue
             self._summaries[job.folder] = summary
 
-    def _keep(self, job: Job, outcome: Outcome) -> None:
+    def _keep(self, job: Job, outcome: JobOutcome) -> None:
         for warning in outcome.warnings:
             log.warning("%s", warning)
         if outcome.error is not None:

@@ -9,7 +9,7 @@ import pytest
 import mpc_tv
 from mpc_tv.simulation import simulate_relaxed
 from mpc_tv.simulation.sweeps import SEED, Sweep, cluster_pool, local_pool, make_cases
-from mpc_tv.simulation.sweeps.worker import Outcome, work
+from mpc_tv.simulation.sweeps.worker import JobOutcome, work
 from tests.cli.calling import loopback_cluster, write_room
 from tests.simulation.sweeps.sabotage import KillsItsWorkerOnce
 
@@ -66,7 +66,7 @@ def test_only_the_results_of_the_very_same_scenario_are_reused(room, tmp_path):
 
 def test_a_crash_is_tried_again_on_resuming(room, tmp_path):
     cases = cases_of(room, {BUDGET: [1]})
-    crashed = swept(cases, lambda jobs: ((job, Outcome({}, "crashed")) for job in jobs), tmp_path / "out")
+    crashed = swept(cases, lambda jobs: ((job, JobOutcome({}, "crashed")) for job in jobs), tmp_path / "out")
     assert (crashed.rows()[0]["status"], crashed.waiting) == ("failed", [])
     assert len(Sweep(cases, tmp_path / "out").waiting) == 1
 
