@@ -1,11 +1,24 @@
-"""A long closed loop with faults and restores: no broken rule, no exception, flat memory and step time."""
+"""Long closed loops with faults and restores, judged on the rules and on the plant.
+
+Faults come in episodes with calm steps between them. The judge keeps its own true time and its own record.
+
+- No rule is broken by what ran, but for an operator's own switches.
+- No decision breaks a limit on mode and inputs where a legal action keeps it.
+- Whenever a calm step finds the plant outside its limits, a fresh controller is given the same state and
+  history, on a copy of the plant. The one under test may take twice as many steps to bring it back.
+
+Legal means legal by what the controller was told: an override reported without its time may have come at the
+last moment. For the same reason only the rules are judged while the clock is wrong, and for as long after
+that as the rules look back.
+"""
 
 import argparse
 import math
 import random
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, deque
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -14,49 +27,57 @@ import numpy as np
 import psutil
 
 import mpc_tv
+from benchmarks.soak_plants import RIGS
 from mpc_tv.planning import Planner, PlanningFailure
 from mpc_tv.rules import audit
-from mpc_tv.simulation.plant import SimulatedPlant
 
-READINGS = ("no readings", "missing key", "NaN", "infinity", "text", "absurd value")
-SOLVER = ("exception", "infeasible", "wild plan")
+READINGS = ("no readings", "missing key", "NaN", "infinity", "text", "absurd value", "frozen", "just past")
+SOLVER = ("exception", "infeasible", "wild plan", "no rescue either")
 FORECASTS = ("short forecast", "NaN forecast")
 CALLS = ("repeated call", "stale time")
 DELAYS = ("late call", "skipped calls")  # no controller can end a stay on time while it is not called
-CLOCK = ("clock set back", "clock set right")  # these move the calendar, and with it fixed periods
+CLOCK = ("clock set back",)  # and set right at the episode's end; it moves the calendar, and fixed periods
 RELAY = ("refused command", "override")
 TIME = ("stale time", *DELAYS, *CLOCK)
-FAULTS = READINGS + SOLVER + FORECASTS + CALLS + DELAYS + CLOCK + RELAY
+FAULTS = (*READINGS, *SOLVER, *FORECASTS, *CALLS, *DELAYS, *CLOCK, *RELAY, "disturbance")
+LASTING = READINGS + SOLVER + RELAY
 
-RULES = [
-    {"max_switches": 6, "per": "horizon"},
-    {"max_starts": 2, "per": "3 h", "of": "on"},
-    {"min_on": "45 min", "of": "on"},
-    {"min_off": "30 min", "of": "on"},
-]
+PATIENCE = 200  # steps for a fresh controller; a plant that it cannot bring back counts as a miss
 
 
 class Soak:
-    """Keeps its own true time and its own record of what ran, apart from the controller's."""
+    """One plant's closed loop. A lasting fault takes up to `longest` steps, by default 2.5 horizons."""
 
-    def __init__(self, scenario, steps, checkpoint, *, seed=0, faults=FAULTS, rate=0.05, restores=0.005):
-        self.scenario, self.checkpoint, self.random = scenario, checkpoint, random.Random(seed)
-        self.faults, self.rate, self.restores = faults, rate, restores
+    def __init__(self, rig, steps, folder, *, seed=0, faults=FAULTS, longest=None, calm=12, restores=0.01):
+        self.rig, self.scenario, self.random = rig, (scenario := rig.scenario), random.Random(seed)
+        self.step, self.names = scenario.controller.step, scenario.plant.modes
+        self.faults, self.calm, self.restores = faults, calm, restores
+        self.longest = longest or round(2.5 * scenario.controller.horizon / self.step)
         self.controller, self.spare = mpc_tv.Controller(scenario), mpc_tv.Controller(scenario)
-        self.plant = SimulatedPlant(scenario)
+        self.checkpoint, self.blank = Path(folder, "checkpoint.json"), Path(folder, "blank.json")
+        self.spare.save(self.blank)
         # Filled now, so that the record does not count as growth.
         self.t, self.modes, self.seconds = np.full(steps + 1, 0.0), np.full(steps, 0), np.full(steps, 0.0)
-        self.steps, self.offset, self.forecast_given = 0, 0.0, False
-        self.overrides, self.calm_from = [], 1
-        self.statuses, self.injected = Counter(), Counter()
+        self.x, self.steps, self.offset = scenario.plant.initial_state.tolist(), 0, 0.0
+        self.told = deque(
+            [(-1e3, scenario.plant.initial_mode)], 200
+        )  # (time, mode), as the controller knows them
+        self.applied, self.frozen, self.forecast_given, self.judged_from = None, None, False, 0.0
+        self.overrides, self.broken_limits, self.slow_recoveries = set(), [], []
+        self.statuses, self.injected, self.counts, self.worst_ratio = Counter(), Counter(), Counter(), 0.0
+        self._script = self._episodes()
 
     def run(self, steps):
         for _ in range(steps):
-            fault = self._draw()
-            self.injected[fault] += 1
+            faults = next(self._script)
+            self.injected.update(faults)
             if self.random.random() < self.restores:
                 self._restore()
-            self._apply(self._decide(fault), fault)
+            if "disturbance" in faults:
+                self._disturb()
+            decision = self._decide(faults)
+            self._judge(decision)
+            self._apply(decision, faults)
 
     def breaches(self):
         """Those of the controller's making: an operator's own switch may break a rule."""
@@ -64,17 +85,53 @@ class Soak:
         found = audit(self.scenario.rules, t, modes, self.scenario.plant.initial_mode)
         return [breach for breach in found if breach.t not in self.overrides]
 
-    def _draw(self):
-        """Faults of time come singly: a delay and a step back that cancel are hidden from any controller."""
-        if self.random.random() >= self.rate:
-            return None
-        barred = TIME if self.steps < self.calm_from else DELAYS if self.offset else ()
-        allowed = [fault for fault in self.faults if fault not in barred]
-        fewest = min(self.injected[fault] for fault in allowed)  # so that even a short run meets every kind
-        fault = self.random.choice([fault for fault in allowed if self.injected[fault] <= fewest + 1])
-        if fault in TIME:
-            self.calm_from = self.steps + 4
-        return fault
+    @property
+    def now(self):
+        return float(self.t[self.steps])
+
+    def _episodes(self):
+        """Yields each step's faults. All kinds come in turn, so that even a short run meets every one."""
+        yield ()
+        while True:
+            for fault in self.random.sample(self.faults, len(self.faults)):
+                yield from self._episode(fault)
+                # A delay and a step back that cancel are hidden from any controller, so they keep apart.
+                for _ in range(max(self.random.randint(1, self.calm), 4 * (fault in TIME))):
+                    if self.now >= self.judged_from and not self.rig.inside(self.x):
+                        yield from self._recovery(fault)
+                    yield ()
+
+    def _episode(self, fault):
+        length = self.random.choice([1, 2, self.random.randint(1, self.longest)]) if fault in LASTING else 1
+        others = [other for other in self.faults if other not in TIME]
+        self.sensor, self.frozen = self.random.choice(list(self.rig.read(self.x))), None
+        if fault in CLOCK:
+            length = 4 * self.random.randint(1, 2)
+        for k in range(length):
+            main = () if fault in CLOCK and k % 4 else (fault,)
+            yield main + ((self.random.choice(others),) if self.random.random() < 0.2 else ())
+        self.offset = 0.0
+
+    def _recovery(self, fault):
+        began, needed, taken = (self.now, self.x), self._steps_of_a_fresh_controller(), 0
+        while not self.rig.inside(self.x) and taken <= 2 * needed:
+            taken += 1
+            yield ()
+        self.counts["recoveries"] += 1
+        self.worst_ratio = max(self.worst_ratio, taken / needed)
+        if taken > 2 * needed or needed == PATIENCE:
+            self.slow_recoveries.append((*began, fault, needed))
+
+    def _steps_of_a_fresh_controller(self):
+        self.spare.restore(self.blank)
+        x, t, applied = self.x, self.now, {t: self.names[mode] for t, mode in self.told}
+        for count in range(1, PATIENCE + 1):
+            decision = self.spare.step(self.rig.read(x), t, applied=applied if count == 1 else None)
+            dt = self._until_next_tick(t)
+            x, t = self.rig.advance(x, decision.mode, [*decision.inputs.values()], t, dt), t + dt
+            if self.rig.inside(x):
+                break
+        return count
 
     def _restore(self):
         self.injected["restore"] += 1
@@ -82,64 +139,106 @@ class Soak:
         self.controller, self.spare = self.spare, self.controller
         self.controller.restore(self.checkpoint)
 
-    def _decide(self, fault):
-        plant, step, k = self.scenario.plant, self.scenario.controller.step, self.steps
-        jump = step * self.random.choice([1.4, 2, 3, 7.5, 100])
-        if fault == "clock set back":
-            self.offset -= jump
-        elif fault == "clock set right":
-            self.offset = 0.0
-        t = self.t[k] + self.offset - (jump if fault == "stale time" else 0)
-        readings = self._spoil(self.plant.read(), fault)
-        extras = {"applied": plant.modes[self.modes[k - 1]] if k else None, "forecast": self._forecast(fault)}
-        if fault in SOLVER:
-            with mock.patch.object(Planner, "plan", self._broken_planner(fault)):
+    def _disturb(self):
+        index = self.random.choice([index for index, kick in enumerate(self.rig.kicks) if kick])
+        (low, high), past = self.rig.limits[index], self.random.uniform(0, self.rig.kicks[index])
+        value, plant = self.random.choice([low - past, high + past]), self.scenario.plant
+        self.x = [*self.x]
+        self.x[index] = float(np.clip(value, plant.state_min[index], plant.state_max[index]))
+
+    def _decide(self, faults):
+        jump = self.step * self.random.choice([1.4, 2, 3, 7.5, 100])
+        self.offset -= jump * ("clock set back" in faults)
+        t = self.now + self.offset - jump * ("stale time" in faults)
+        if t != self.now:
+            self.judged_from = self.now + 2 * self.step + self.scenario.rules.reach
+        readings = self._spoil(self.rig.read(self.x), faults)
+        extras = {"applied": self.applied, "forecast": self._forecast(faults)}
+        with ExitStack() as stack:
+            for fault in {*faults} & {*SOLVER}:
+                stack.enter_context(mock.patch.object(Planner, "plan", self._broken_planner(fault)))
+            if "no rescue either" in faults:
+                stack.enter_context(mock.patch.object(Planner, "rescue", self._broken_planner("exception")))
+            for _ in range(1 + ("repeated call" in faults)):
                 decision = self.controller.step(readings, t, **extras)
-        else:
-            decision = self.controller.step(readings, t, **extras)
-        if fault == "repeated call":
-            self.statuses[decision.status] += 1
-            decision = self.controller.step(readings, t, **extras)
-        self.statuses[decision.status] += 1
+                self.statuses[decision.status] += 1
         return decision
 
-    def _apply(self, decision, fault):
-        names, k = self.scenario.plant.modes, self.steps
-        mode = names.index(decision.mode)
-        if fault == "refused command" and k:
-            mode = self.modes[k - 1]
-        elif fault == "override" and k:
-            mode = self.random.randrange(len(names))
-            self.overrides.append(self.t[k])
-        lengths = {"late call": self.random.uniform(1.2, 1.8), "skipped calls": self.random.randint(2, 9)}
-        dt = self.scenario.controller.step * lengths.get(fault, 1)
-        self.plant.advance(int(mode), np.array(list(decision.inputs.values())), dt)
-        self.t[k + 1], self.modes[k], self.seconds[k] = self.t[k] + dt, mode, decision.seconds
+    def _judge(self, decision):
+        rig, t = self.rig, self.now
+        self.counts["outside"] += not rig.inside(self.x)
+        if t < self.judged_from:
+            return
+        self.counts["judged"] += 1
+        if not rig.keeps(decision.mode, [*decision.inputs.values()], t):
+            if any(rig.can_keep(name, t) and self._is_legal(mode) for mode, name in enumerate(self.names)):
+                self.broken_limits.append((t, decision.mode, decision.message))
+            else:
+                self.counts["beyond help"] += 1
+
+    def _is_legal(self, mode):
+        times, modes = zip(*self.told, (self.now, mode), strict=True)
+        found = audit(
+            self.scenario.rules, np.array([*times, self.now + self.step]), np.array(modes), modes[0]
+        )
+        return all(breach.t < self.now for breach in found)
+
+    def _apply(self, decision, faults):
+        k, t, before = self.steps, self.now, self.told[-1][1]
+        mode = decided = self.names.index(decision.mode)
+        if "refused command" in faults:
+            mode = before
+        elif "override" in faults:
+            mode = self.random.randrange(len(self.names))
+            self.overrides.add(t)
+        dt = self._until_next_tick(t)
+        if "late call" in faults:
+            dt += self.step * self.random.uniform(0.2, 0.8)
+        elif "skipped calls" in faults:
+            dt += self.step * self.random.randint(1, 8)
+        timed = mode != decided and t >= self.judged_from and self.random.random() < 0.5
+        self.applied = {t: self.names[mode]} if timed else self.names[mode]
+        changes = (
+            [(t, mode)]
+            if timed or mode in (before, decided)
+            else [(t, decided), (t + dt - 1e-3 * self.step, mode)]
+        )
+        self.told.extend(change for change in changes if change[1] != self.told[-1][1])
+        self.x = self.rig.advance(self.x, self.names[mode], [*decision.inputs.values()], t, dt)
+        self.t[k + 1], self.modes[k], self.seconds[k] = t + dt, mode, decision.seconds
         self.steps += 1
 
-    def _spoil(self, readings, fault):
-        if fault not in READINGS:
-            return readings
-        name = self.random.choice(list(readings))
-        values = {"NaN": math.nan, "infinity": math.inf, "text": "n/a", "absurd value": -1e200}
-        others = {key: value for key, value in readings.items() if key != name}
-        return {"no readings": None, "missing key": others}.get(fault, others | {name: values.get(fault)})
+    def _until_next_tick(self, t):
+        return (math.floor(t / self.step + 1e-6) + 1) * self.step - t
 
-    def _forecast(self, fault):
+    def _spoil(self, readings, faults):
+        for fault in faults:
+            if fault in READINGS and readings is not None and self.sensor in readings:
+                self.frozen = readings[self.sensor] if self.frozen is None else self.frozen
+                values = {"NaN": math.nan, "infinity": math.inf, "text": "n/a", "absurd value": -1e200}
+                values |= {"frozen": self.frozen, "just past": self.scenario.plant.state_min[0] - 0.01}
+                others = {name: value for name, value in readings.items() if name != self.sensor}
+                spoiled = others | {self.sensor: values.get(fault)}
+                readings = {"no readings": None, "missing key": others}.get(fault, spoiled)
+        return readings
+
+    def _forecast(self, faults):
+        """True as far as it goes, so that the limits of this step are known."""
         name = self.scenario.plant.signals[0]
-        given, self.forecast_given = self.forecast_given, fault in FORECASTS
-        if fault in FORECASTS:
-            return {name: [1.0, math.nan if fault == "NaN forecast" else 2.0, 3.0]}
+        given, self.forecast_given = self.forecast_given, bool({*faults} & {*FORECASTS})
+        if self.forecast_given:
+            values = [self.rig.signal(self.now + (k + 0.5) * self.step) for k in range(3)]
+            return {name: [values[0], math.nan if "NaN forecast" in faults else values[1], values[2]]}
         return {name: None} if given else None
 
     def _broken_planner(self, fault):
         sound = Planner.plan
 
         def plan(planner, request):
-            if fault == "exception":
-                raise RuntimeError("injected")
             if fault == "infeasible":
                 raise PlanningFailure("infeasible", "injected")
+            if fault != "wild plan":
+                raise RuntimeError("injected")
             good = sound(planner, request)
             modes = [self.random.randrange(len(good.mode_names)) for _ in good.mode_indices]
             return replace(good, mode_indices=np.array(modes))
@@ -147,31 +246,53 @@ class Soak:
         return plan
 
 
-def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=100_000)
-    parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args(argv)
-    scenario, part = mpc_tv.load("room-heating", overrides={"rules": RULES}), args.steps // 10
-    started, memory = time.monotonic(), []
+def report(name, steps, seed):
+    """Runs one plant and prints its row. Returns the soak."""
+    part, memory, started = max(steps // 10, 1), [], time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        soak = Soak(scenario, 10 * part, Path(folder, "checkpoint.json"), seed=args.seed)
+        soak = Soak(RIGS[name](), 10 * part, folder, seed=seed)
         for _ in range(10):
             soak.run(part)
-            memory.append(psutil.Process().memory_info().rss / 2**20)
+            memory.append(psutil.Process().memory_info().rss)
     early, late = np.median(soak.seconds[part : 2 * part]), np.median(soak.seconds[-part:])
-    faults = sum(soak.injected[fault] for fault in FAULTS)
+    counts, faults = soak.counts, sum(soak.injected[fault] for fault in FAULTS)
+    cells = [
+        name,
+        f"{soak.steps:,} ({counts['judged'] / soak.steps:.0%})",
+        f"{faults:,}",
+        f"{soak.injected['restore']:,}",
+        len(soak.breaches()),
+        f"{len(soak.broken_limits)} ({counts['beyond help']:,})",
+        f"{len(soak.slow_recoveries)} of {counts['recoveries']:,} ({soak.worst_ratio:.2f})",
+        f"{memory[-1] / memory[1]:.3f}",
+        f"{late / early:.2f} ({1e3 * late:.1f} ms)",
+        f"{time.process_time() - started:.0f}",
+    ]
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    return soak
 
-    print(f"room-heating under four rules: {soak.steps:,} steps in {time.monotonic() - started:.0f} s, with")
-    print(f"{faults:,} faults of {len(FAULTS)} kinds and {soak.injected['restore']:,} restores.\n")
-    print("| figure | measured | target |\n|---|---|---|")
-    print(f"| broken rules, in true time | {len(soak.breaches())} | 0 |")
-    print(f"| switches | {np.count_nonzero(np.diff(soak.modes)):,} | |")
-    print(f"| memory, last tenth to second | {memory[-1] / memory[1]:.3f} ({memory[-1]:.0f} MiB) | ≤ 1.02 |")
-    print(f"| median step, last tenth to second | {late / early:.2f} ({1e3 * late:.2f} ms) | ≤ 1.2 |")
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--steps", type=int, default=100_000, help="in all, shared among the plants")
+    parser.add_argument("--plant", nargs="+", choices=list(RIGS), default=list(RIGS))
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args(argv)
+    print(
+        "| plant | steps (plant judged) | faults | restores | broken rules "
+        "| broken limits (no legal action kept) "
+        "| slow recoveries (worst ratio) | memory, last tenth to second | median step, likewise | CPU s |"
+    )
+    print("|---" * 10 + "|\n| target | | | | 0 | 0 | 0 (≤ 2) | ≤ 1.02 | ≤ 1.2 | |")
+    soaks = {name: report(name, args.steps // len(args.plant), args.seed) for name in args.plant}
     print("\n| status | steps |\n|---|---|")
-    for status, count in soak.statuses.most_common():
+    for status, count in sum((soak.statuses for soak in soaks.values()), Counter()).most_common():
         print(f"| {status} | {count:,} |")
+    for name, soak in soaks.items():
+        for t, mode, message in soak.broken_limits[:5]:
+            print(f"\n{name}, t = {t}: {mode} breaks a limit ({message})")
+        for t, x, fault, needed in soak.slow_recoveries[:5]:
+            print(f"\n{name}, t = {t}, at {x} after {fault}: a fresh controller is back in {needed} steps")
 
 
 if __name__ == "__main__":

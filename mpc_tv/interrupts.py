@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any, Self
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+ALL_SIGNALS = range(1, signal.NSIG)
 
 
 class SignalGuard:
@@ -18,7 +18,7 @@ class SignalGuard:
     come again, so that the work under way can finish. Otherwise it runs at once.
     """
 
-    def __init__(self, numbers: Iterable[int] = STOP_SIGNALS, *, patient: bool = True) -> None:
+    def __init__(self, numbers: Iterable[int] = ALL_SIGNALS, *, patient: bool = True) -> None:
         self.patient = patient
         self._numbers = numbers
         self._handlers: dict[int, Any] = {}
@@ -87,7 +87,7 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
 
     Yields a function that tells whether one has come. A second request acts as usual.
     """
-    before = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     received: list[int] = []
 
     def restore() -> None:

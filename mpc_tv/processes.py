@@ -27,6 +27,8 @@ class Subprocess:
     """Runs `main(*numbers)`, a module's function. `files` are descriptors that stay open in it."""
 
     def __init__(self, main: Callable[..., None], *numbers: int, files: Sequence[int] = ()) -> None:
+        if not sys.executable or getattr(sys, "frozen", False):  # then it names the host program, if anything
+            raise OSError("this program has no Python interpreter to start")
         program = _PROGRAM.format(main.__module__, main.__name__, numbers)
         path = os.pathsep.join([*sys.path, str(Path(__file__).parents[1])])
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `end`)

@@ -5,21 +5,34 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+from mpc_tv.formats import NUMBER
 from mpc_tv.spelling import suggestion
 
 MOST_STEPS = 2e12  # enough for Unix time in steps of a millisecond
+NO_VALUE = {"", "none", "null", "unavailable", "unknown", "undef"}  # as home automation writes it
+
+
+def is_absent(value: Any) -> bool:
+    """Whether it says that there is no value: None, a masked element, or a word such as "unavailable"."""
+    if isinstance(value, str | bytes):
+        return _text(value).lower() in NO_VALUE
+    return value is None or (isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value)))
 
 
 def as_number(value: Any) -> float:
-    """The value as a float; NaN for whatever is not a number, text included."""
+    """The value as a float; NaN for whatever is not a number. Text counts if it is a plain decimal one."""
     if isinstance(value, float):
         return value
+    if is_absent(value):
+        return math.nan
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):  # NumPy scalars and 1-by-1 arrays
         value = value.item()
     if isinstance(value, str | bytes):
-        return math.nan
+        return float(text) if NUMBER.fullmatch(text := _text(value)) else math.nan
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -27,10 +40,24 @@ def as_number(value: Any) -> float:
 
 
 def plant_time(t: Any, clock: Clock) -> float:
-    number = clock.plant_time(t) if isinstance(t, datetime) and t == t else as_number(t)  # NaT != NaT
+    """From a number, an aware datetime, or ISO 8601 text with an offset."""
+    if isinstance(t, str):
+        try:
+            number = math.nan if NUMBER.fullmatch(t) else clock.plant_time(datetime.fromisoformat(t.strip()))
+        except ArgumentError:
+            raise
+        except ValueError:
+            number = math.nan
+    else:
+        number = clock.plant_time(t) if isinstance(t, datetime) and t == t else as_number(t)  # NaT != NaT
     if not math.isfinite(number):
-        raise ArgumentError(f"a time must be a finite number or an aware datetime, not {t!r}")
+        raise ArgumentError(f"a time must be a finite number, an aware datetime or ISO text, not {t!r}")
     return float(number)
+
+
+def key_time(t: Any, clock: Clock) -> float:
+    """As `plant_time`, for a mapping's key. JSON can write a number there only as text."""
+    return plant_time(float(t) if isinstance(t, str) and NUMBER.fullmatch(t) else t, clock)
 
 
 def usable_times(clock: Clock, step: float) -> tuple[float, float]:
@@ -57,9 +84,15 @@ def by_name(values: Any, names: Sequence[str], kind: str) -> dict[str, Any]:
 
 def applied_modes(applied: Any, modes: Sequence[str], clock: Clock) -> int | dict[float, int] | None:
     """The index of the mode that ran, or of each mode by the time from which it ran."""
-    if applied is None:
-        return None
+
+    def known(mode: Any) -> bool:
+        return mode is not None and (str(mode) in modes or not is_absent(mode))
+
     if isinstance(applied, Mapping):
-        changes = {plant_time(t, clock): index_of(mode, modes, "mode") for t, mode in applied.items()}
+        changes = {key_time(t, clock): index_of(m, modes, "mode") for t, m in applied.items() if known(m)}
         return dict(sorted(changes.items())) or None
-    return index_of(applied, modes, "mode")
+    return index_of(applied, modes, "mode") if known(applied) else None
+
+
+def _text(value: str | bytes) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else value).strip()

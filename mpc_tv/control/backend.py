@@ -12,6 +12,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.forecasts import Sources, lay_over
+from mpc_tv.control.transition import Conditions, Transition
 from mpc_tv.control.worker import Workers
 from mpc_tv.errors import Error
 from mpc_tv.interrupts import SignalGuard
@@ -40,8 +41,23 @@ class Measurement(NamedTuple):
     memory: dict[str, Any]  # the estimator's
 
 
+class Replay(NamedTuple):
+    """A state, and what has acted on the plant since."""
+
+    state: Floats
+    times: Floats  # N + 1
+    modes: list[int]  # N
+    inputs: Floats
+    parameters: Floats
+    forecasts: Sources
+
+
+# The state if the model gives one, the estimator's memory, and what the sensors should read.
+Estimated = tuple[Floats | None, dict[str, Any], Floats]
+
+
 class Backend:
-    """The planner and the estimator. Whatever goes wrong in them comes out as a PlanningFailure.
+    """The planner, the estimator and the model. Whatever goes wrong in them comes out as a PlanningFailure.
 
     An answer depends on its question alone, so the back end of one process can take over from another's.
     `started` is when the step began, on time.monotonic().
@@ -52,20 +68,37 @@ class Backend:
         self.scenario, self.planner = scenario, Planner(scenario)
         self.time_limit = scenario.controller.time_limit
         self.estimator: Any = None
-        if scenario.estimator is not None:
+        if scenario.estimator is None:
+            self._model = Transition(scenario, ())
+        else:
             from mpc_tv.control.estimation import StateEstimator
 
             self.estimator = StateEstimator(scenario)
         self.first_memory: dict[str, Any] | None = self.estimator and self.estimator.to_dict()
         self._memory = self.first_memory  # what the estimator holds now; None where that is unknown
         self._workers: Workers | None = None
-        self._warm_up()
+        with SignalGuard():
+            self._warm_up()
         if self.time_limit is not None and not in_worker:
             build = partial(_worker_answer, scenario)
-            self._workers = Workers(self.answer, build, self.time_limit, time.monotonic() - began)
+            self._workers = Workers(build, self.time_limit, time.monotonic() - began)
+            self.open()
+
+    def open(self) -> bool:
+        """Start the workers, if they are needed and were closed. Returns whether it had to wait for that."""
+        if self._workers is None or self._workers.is_open:
+            return False
+        with SignalGuard(patient=False) as guard:
+            try:
+                self._workers.open()
+            except OSError as error:
+                guard.check()
+                logger.warning("No worker process starts (%s), so a solver that hangs is not stopped.", error)
+                self._workers = None
+        return True
 
     def plan(self, request: Request, started: float) -> Plan:
-        if self._workers is not None:
+        if self.time_limit is not None:
             request = replace(request, deadline=self._at(started, SEARCH_UNTIL))
         return self._checked(self._ask(_plan, request, self._at(started, PLAN_BY), keep_late=True), request)
 
@@ -82,9 +115,12 @@ class Backend:
         plan = None if self._workers is None else self._workers.late_answer()
         return plan if self._is_usable(plan) else None
 
-    def estimate(self, measurement: Measurement, started: float) -> tuple[Floats | None, dict[str, Any]]:
-        """The state if the model gives one, and the estimator's memory for the next measurement."""
+    def estimate(self, measurement: Measurement, started: float) -> Estimated:
         return self._ask(Backend._estimate, measurement, self._at(started, PLAN_BY))
+
+    def predict(self, replay: Replay, started: float) -> Floats:
+        """The state at the replay's end, within its bounds. Only for a scenario without an estimator."""
+        return self._ask(Backend._predict, replay, self._at(started, PLAN_BY))
 
     def adopt(self, memory: dict[str, Any] | None) -> dict[str, Any] | None:
         """A checkpoint's estimator memory, or a fresh one where the estimator has been changed since."""
@@ -104,8 +140,7 @@ class Backend:
     def answer(self, work: Callable[["Backend", Any], Any], argument: Any) -> Any:
         """`work(self, argument)`, in this process."""
         try:
-            with SignalGuard():
-                return work(self, argument)
+            return work(self, argument)
         except PlanningFailure:
             raise
         except Exception as error:
@@ -135,7 +170,7 @@ class Backend:
         known = len(modes) == len(plan.t) - 1 and min(modes) >= 0 and max(modes) < len(plant.modes)
         return known and (not plant.inputs or bool(np.isfinite(plan.inputs).all()))
 
-    def _estimate(self, measurement: Measurement) -> tuple[Floats | None, dict[str, Any]]:
+    def _estimate(self, measurement: Measurement) -> Estimated:
         t, values, mode, inputs, parameters, forecasts, earlier, memory = measurement
         if memory is not self._memory:
             self._recall(memory)
@@ -143,7 +178,18 @@ class Backend:
         signals, before = (lay_over(self.scenario.signals, each) for each in (forecasts, earlier))
         state = self.estimator.update(t, values, mode, inputs, parameters, signals, before)
         self._memory = memory = self.estimator.to_dict()
-        return state, memory
+        return state, memory, np.full_like(values, np.nan) if state is None else self.estimator.expected()
+
+    def _predict(self, replay: Replay) -> Floats:
+        plant, state = self.scenario.plant, replay.state
+        signals = lay_over(self.scenario.signals, replay.forecasts)
+        for start, dt, mode in zip(replay.times, np.diff(replay.times), replay.modes, strict=False):
+            conditions = Conditions(mode, replay.inputs, replay.parameters, signals)
+            state = self._model.advance(state, self._model.describe(start, dt, conditions, signals))
+            if not np.isfinite(state).all():
+                raise PlanningFailure("out_of_domain", "the model predicts no finite state")
+            state = np.clip(state, plant.state_min, plant.state_max)
+        return state
 
     def _recall(self, memory: dict[str, Any]) -> None:
         self._memory = None
@@ -163,7 +209,7 @@ class Backend:
             values = np.full(len(plant.measurements), np.nan)
             first = Measurement(0.0, values, None, None, plant.parameter_values, {}, {}, self.first_memory)
             with contextlib.suppress(PlanningFailure):
-                _, memory = self.answer(Backend._estimate, first)
+                _, memory, _ = self.answer(Backend._estimate, first)
                 second = first._replace(t=settings.step, mode=0, inputs=settings.safe_inputs, memory=memory)
                 self.answer(Backend._estimate, second)
 

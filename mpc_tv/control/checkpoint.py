@@ -14,6 +14,7 @@ import numpy as np
 from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision, Status
 from mpc_tv.control.forecasts import Forecast
+from mpc_tv.control.knowledge import Knowledge
 from mpc_tv.control.state import ControllerState
 from mpc_tv.errors import CheckpointError
 from mpc_tv.files import write_atomically
@@ -95,7 +96,8 @@ def _to_dict(state: ControllerState, scenario: Scenario) -> dict[str, Any]:
         "timeline": state.past.to_dict(scenario.plant.modes),
         "parameters": dict(state.parameters),
         "forecasts": {name: forecast.to_dict() for name, forecast in state.forecasts.items()},
-        "estimator": state.estimator,
+        "estimator": state.knowledge.estimate.memory,
+        "knowledge": state.knowledge.to_dict(scenario.plant.states),
         "plans": [plan.to_dict() for plan in plans],
         "plan": state.plan and plans.index(state.plan),
         "failures": state.failures,
@@ -112,16 +114,29 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> ControllerState:
         if (plan.mode_names, plan.state_names, plan.input_names) == (plant.modes, plant.states, plant.inputs)
     }
     decision = content["decision"] and _decision_from_dict(content["decision"], plans, scenario)
+    past, plan = TimedHistory.from_dict(content["timeline"], plant.modes), plans.get(content["plan"])
+    knowledge = content.get("knowledge") or _implied_knowledge(decision, plan, scenario)
     return ControllerState(
-        past=TimedHistory.from_dict(content["timeline"], plant.modes),
+        past=past,
         parameters={k: float(v) for k, v in content["parameters"].items() if k in plant.parameters},
         forecasts={k: Forecast.from_dict(v) for k, v in content["forecasts"].items() if k in plant.signals},
-        estimator=content["estimator"],
-        plan=plans.get(content["plan"]),
+        knowledge=Knowledge.from_dict(knowledge, plant.states, content["estimator"]),
+        plan=plan,
         failures=int(content["failures"]),
         inputs=None if decision is None else np.array(list(decision.inputs.values()), dtype=float),
         decision=decision,
     )
+
+
+def _implied_knowledge(decision: Decision | None, plan: Plan | None, scenario: Scenario) -> dict[str, Any]:
+    """Version 0.1.0 did not store it. That version planned only from readings, so a plan starts at one."""
+    plant, t, state = scenario.plant, None, None
+    if decision is not None and decision.state is not None and scenario.estimator is None:
+        t, state = decision.t, decision.state
+    elif plan is not None:
+        t, state = float(plan.t[0]), dict(zip(plant.states, plan.states[0].tolist(), strict=True))
+    read_at = {} if t is None else dict.fromkeys((*plant.states, *plant.measurements), t)
+    return {"estimate": {"t": t, "state": state}, "read_at": read_at, "watches": {}, "shadow": None}
 
 
 def _decision_to_dict(decision: Decision, plans: list[Plan]) -> dict[str, Any]:

@@ -84,6 +84,11 @@ class HistoryDraft:
         elif last is not None:
             self._go_on(last)
 
+    @property
+    def surely(self) -> float:
+        """A time that has surely come."""
+        return max([self._since, *self.history.times[-1:]]) if self.holding else self.now
+
     def correct(self, applied: int | dict[float, int]) -> None:
         """Make the history follow what really ran since the last call."""
         if isinstance(applied, int):

@@ -20,10 +20,12 @@ from mpc_tv.control.backend import Backend
 from mpc_tv.control.clock_faults import TimedHistory, same_time
 from mpc_tv.control.decision import Decision, Fault, Status
 from mpc_tv.control.forecasts import revise
-from mpc_tv.control.readings import read
+from mpc_tv.control.knowledge import Estimate, Knowledge
+from mpc_tv.control.readings import Sensors
 from mpc_tv.control.state import ControllerState
-from mpc_tv.control.step import ControlStep
+from mpc_tv.control.step import ControlStep, Parts
 from mpc_tv.errors import ArgumentError
+from mpc_tv.interrupts import SignalGuard
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
 
@@ -41,13 +43,9 @@ class Controller:
         self._earliest, self._latest = usable_times(scenario.clock, scenario.controller.step)
         self._lock = threading.RLock()
         self._backend = backend = Backend(scenario)
-        self._actions = ActionFilter(scenario, backend.planner)
-        past = TimedHistory(History(scenario.plant.initial_mode))
-        self._state = ControllerState(past, {}, {}, backend.first_memory)
-        # A step without readings or a past, never committed, loads what the rules and the fallback need.
-        blank = self._state._replace(past=TimedHistory(History()))
-        step = ControlStep(backend, self._actions, blank, 0.0, time.monotonic())
-        step.take(*read(None, self._sensors), None, {})
+        self._parts = Parts(backend, Sensors(scenario), ActionFilter(scenario, backend.planner))
+        knowledge = Knowledge(Estimate(memory=backend.first_memory), {}, {})
+        self._state = ControllerState(TimedHistory(History(scenario.plant.initial_mode)), {}, {}, knowledge)
 
     @property
     def scenario(self) -> Scenario:
@@ -58,11 +56,8 @@ class Controller:
         """A copy of the values in use: the scenario's, those set since, and those estimated."""
         plant, state = self._scenario.plant, self._state
         written = dict(zip(plant.parameters, plant.parameter_values.tolist(), strict=True))
-        return {
-            **written,
-            **state.parameters,
-            **(state.estimator["parameters"] if state.estimator else {}),
-        }
+        memory = state.knowledge.estimate.memory
+        return {**written, **state.parameters, **(memory["parameters"] if memory else {})}
 
     @property
     def history(self) -> History:
@@ -84,7 +79,7 @@ class Controller:
     def step(
         self,
         readings: Mapping[str, Any] | Sequence[Any] | Floats | None,
-        t: float | datetime,
+        t: float | datetime | str,
         *,
         applied: str | Mapping[Any, str] | None = None,
         forecast: Mapping[str, Any] | None = None,
@@ -93,32 +88,36 @@ class Controller:
         """What to apply from `t` on. Trouble at run time gives a legal action and a status, and never raises.
 
         readings: the states, or the measurements if the scenario has an estimator; by name or in order.
-        t: plant time, or an aware datetime.
+            A number may come as text; None, "unavailable" and "unknown" are missing readings.
+        t: plant time, an aware datetime, or ISO text with an offset.
         applied: the mode that really ran since the last call, or a mapping from times to the modes that
             began then. Without it, the last decision is taken to have run.
-        forecast: for each signal to replace, a Series, (times, values), one value for each step from t on,
-            or a number. It lasts until the next one; None brings back the scenario's own.
+        forecast: for each signal to replace, a Series, (times, values), a mapping from times to values, a
+            list of records, one value for each step from t on, or a number. It lasts until the next one;
+            None brings back the scenario's own.
         parameters: new values, as for `set_parameters`.
 
         Raises ArgumentError, with nothing changed, for an unknown name or a time that is not one.
         """
         started, scenario = time.monotonic(), self._scenario
-        now = plant_time(t, scenario.clock)
-        if not self._earliest <= now <= self._latest:
-            raise ArgumentError(f"t = {now:g} is out of range: is it in the scenario's unit of time?")
-        ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
-        values, unread = read(readings, self._sensors)
         with self._lock:
+            if self._backend.open():
+                started = time.monotonic()
             last = self._state.decision
-            state, faults = self._take_in(forecast, parameters, now)
-            if last is not None and same_time(now, last.t, scenario.controller.step):
-                decision = _repeat(last, started)
-            else:
-                step = ControlStep(self._backend, self._actions, state, now, started, faults)
-                state = step.take(values, unread, ran, self._state.forecasts)
-                assert state.decision is not None
-                decision = state.decision
-                _log(decision, last)
+            # A solver in this process is left to finish; waiting for a worker can be broken off at once.
+            with SignalGuard(patient=self._backend.time_limit is None):
+                now = self._plant_time(t)
+                ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
+                values, unread = self._parts.sensors.read(readings)
+                state, faults = self._take_in(forecast, parameters, now)
+                if last is not None and same_time(now, last.t, scenario.controller.step):
+                    decision = _repeat(last, started)
+                else:
+                    step = ControlStep(self._parts, state, now, started, faults + unread)
+                    state = step.take(values, ran, self._state.forecasts)
+                    assert state.decision is not None
+                    decision = state.decision
+                    _log(decision, last)
             self._state = state
         return _own_copy(decision)
 
@@ -147,11 +146,15 @@ class Controller:
         """Continue from a checkpoint, and return its `extra`. A CheckpointError leaves all as it was."""
         state, extra = checkpoint.read(Path(path), self._scenario)
         with self._lock:
-            self._state = state._replace(estimator=self._backend.adopt(state.estimator))
+            estimate, _, _, shadow = known = state.knowledge
+            memory = self._backend.adopt(estimate.memory)
+            shadow = shadow if memory is estimate.memory else None  # it is of the same estimator
+            known = known._replace(estimate=estimate._replace(memory=memory), shadow=shadow)
+            self._state = state._replace(knowledge=known)
         return extra
 
     def close(self) -> None:
-        """End the worker processes, if there are any. A later step starts new ones."""
+        """End the worker processes, if there are any. A later step waits for new ones to start."""
         with self._lock:
             self._backend.close()
 
@@ -161,10 +164,11 @@ class Controller:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @property
-    def _sensors(self) -> tuple[str, ...]:
-        plant = self._scenario.plant
-        return plant.states if self._scenario.estimator is None else plant.measurements
+    def _plant_time(self, t: Any) -> float:
+        now = plant_time(t, self._scenario.clock)
+        if not self._earliest <= now <= self._latest:
+            raise ArgumentError(f"t = {now:g} is out of range: is it in the scenario's unit of time?")
+        return now
 
     def _take_in(self, forecast: Any, parameters: Any, t: float) -> tuple[ControllerState, list[Fault]]:
         state = self._state

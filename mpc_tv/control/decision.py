@@ -36,7 +36,7 @@ class Decision:
     t: float  # plant time
     message: str  # all that went wrong, and what was done about it; empty when the status is ok
     gave_way: tuple[str, ...]  # rules that no mode could keep
-    state: dict[str, float] | None  # as read or estimated
+    state: dict[str, float] | None  # as read, estimated or predicted
     plan: Plan | None = field(repr=False, compare=False)  # made at t; None where this step made none
     seconds: float = field(compare=False)  # wall clock
 

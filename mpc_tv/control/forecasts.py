@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.control.arguments import as_number, by_name, plant_time
+from mpc_tv.control.arguments import as_number, by_name, key_time, plant_time
 from mpc_tv.control.decision import Fault, Status
+from mpc_tv.control.records import read_records
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.signals import Series, Signals
 from mpc_tv.scenario import Scenario
@@ -78,8 +79,14 @@ def shortfalls(signals: Signals, forecasts: Forecasts, start: float, end: float)
 
 
 def _parse(name: str, value: Any, t: float, scenario: Scenario) -> Forecast | None:
+    interpolate = "previous" if name in scenario.signals.stepwise else "linear"
     if hasattr(value, "index") and hasattr(value, "to_numpy"):  # pandas, without importing it
-        value = (value.index, value.to_numpy())
+        value = value.to_numpy() if _only_counts(value.index) else (value.index, value.to_numpy())
+    elif isinstance(value, Mapping):
+        value = ([key_time(key, scenario.clock) for key in value], list(value.values()))
+    elif isinstance(value, tuple | list) and any(isinstance(item, Mapping) for item in value):
+        times, values, periods = read_records(name, value, scenario.clock)
+        return _from_points(times, values, "previous" if periods else interpolate, ended=periods)
     if not _is_sequence(value):
         number = as_number(value)
         return Forecast(float(number)) if math.isfinite(number) else None
@@ -87,11 +94,15 @@ def _parse(name: str, value: Any, t: float, scenario: Scenario) -> Forecast | No
         times, values = _times(value[0], scenario), _values(name, value[1])
         if len(times) != len(values):
             raise ArgumentError(f"the forecast of {name} has {len(times)} times but {len(values)} values")
-        table = scenario.signals.series.get(name)
-        return _from_points(times, values, table.interpolate if table is not None else "linear")
+        return _from_points(times, values, interpolate)
     values = _values(name, value)
     values = np.append(values, values[-1:])  # the last value lasts to the end of its step
-    return _from_points(t + scenario.controller.step * np.arange(len(values)), values, "previous")
+    return _from_points(t + scenario.controller.step * np.arange(len(values)), values, "previous", ended=True)
+
+
+def _only_counts(index: Any) -> bool:
+    """Whether it is the index that pandas gives a plain list, which holds no times."""
+    return (getattr(index, "start", None), getattr(index, "step", None), index.name) == (0, 1, None)
 
 
 def _is_sequence(value: Any) -> bool:
@@ -109,14 +120,16 @@ def _values(name: str, values: Any) -> Floats:
     items = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
     if items.ndim == 0 or items.size not in (0, max(items.shape)):
         raise ArgumentError(
-            f"the forecast of {name} must be a number, one value for each step, (times, values) or a Series"
+            f"the forecast of {name} must be a number, one value for each step, (times, values), a Series, "
+            "a mapping from times to values, or a list of records"
         )
     if items.dtype.kind in "fiub":
         return np.ma.filled(items.astype(float), math.nan).ravel()
     return np.array([as_number(item) for item in items.ravel()], dtype=float)
 
 
-def _from_points(times: Floats, values: Floats, interpolate: Any) -> Forecast | None:
+def _from_points(times: Floats, values: Floats, interpolate: Any, ended: bool = False) -> Forecast | None:
+    """`ended` says that the last point only marks where the value before it ends."""
     times, first = np.unique(times[::-1], return_index=True)  # of two values at one time, the later holds
     values = values[::-1][first]
     known = np.isfinite(values)
@@ -127,4 +140,5 @@ def _from_points(times: Floats, values: Floats, interpolate: Any) -> Forecast | 
     starts = times[np.maximum(missing - (interpolate == "linear"), 0)]
     ends = times[np.minimum(missing + 1, len(times) - 1)]
     holes = tuple(zip(starts.tolist(), ends.tolist(), strict=True))
-    return Forecast(Series(times[known], values[known], interpolate), holes)
+    series = Series(times[known], values[known], interpolate)
+    return Forecast(series if ended or missing.size else series.with_last_period(), holes)

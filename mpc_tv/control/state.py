@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision
 from mpc_tv.control.forecasts import Forecasts
+from mpc_tv.control.knowledge import Knowledge
 from mpc_tv.planning import Plan
 
 
@@ -17,7 +18,7 @@ class ControllerState(NamedTuple):
     past: TimedHistory
     parameters: Mapping[str, float]  # only those set at run time
     forecasts: Forecasts
-    estimator: dict[str, Any] | None  # its memory, from `StateEstimator.to_dict`
+    knowledge: Knowledge
     plan: Plan | None = None  # the last one that the solver made
     failures: int = 0  # of the solver, since then
     inputs: Floats | None = None  # applied last
@@ -30,6 +31,7 @@ class ControllerState(NamedTuple):
         history.shift(delta, doubt)
         return self._replace(
             past=past._replace(history=history, t=None if past.t is None else past.t + delta, last_gap=None),
+            knowledge=self.knowledge.shifted(delta),
             plan=plan and replace(plan, t=plan.t + delta),
             decision=decision and replace(decision, t=decision.t + delta),
         )

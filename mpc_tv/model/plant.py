@@ -64,6 +64,15 @@ class Plant:
     outputs: tuple[ca.SX, ...]  # for each mode: the measurements
     constraints: tuple[Constraint, ...]
 
+    @property
+    def measured_states(self) -> list[int | None]:
+        """For each measurement, the state that it reads as it is in every mode, or None."""
+        states = list(enumerate(ca.vertsplit(self.symbols.x)))
+        return [
+            next((k for k, x in states if all(ca.is_equal(output[row], x) for output in self.outputs)), None)
+            for row in range(len(self.measurements))
+        ]
+
     def penalty(self, mode: int, *, at_end: bool = False) -> ca.SX:
         """What the soft constraints add to the running cost, or to the terminal cost."""
         soft = [c for c in self.constraints if c.penalty is not None and c.at_end == at_end]

@@ -44,6 +44,16 @@ class Series:
         within = self.times[0] <= start + slack and end - slack <= self.times[-1]
         return self.endless or self.repeat is not None or bool(within)
 
+    def with_last_period(self) -> "Series":
+        """In evenly spaced steps the last value lasts as long as the others: 24 hourly prices make a day."""
+        periods = np.diff(self.times)
+        if self.interpolate != "previous" or self.repeat or len(periods) < 2:
+            return self
+        if not np.allclose(periods, periods[-1], rtol=1e-6, atol=0):
+            return self
+        times = np.append(self.times, self.times[-1] + periods[-1])
+        return Series(times, np.append(self.values, self.values[-1]), "previous", self.endless)
+
     def knots(self, start: float, end: float) -> Floats:
         """The times of the rows from start to end: where the series may jump or bend."""
         if self.repeat is None:

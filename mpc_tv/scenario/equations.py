@@ -120,7 +120,8 @@ def _measurements(spec: ScenarioSpec, names: Names, mistakes: Mistakes) -> dict[
         return {name: names.read((*keys, index), as_written(name)) for index, name in enumerate(given)}
     for name in given:
         names.check_name((*keys, name))
-    return {name: names.read((*keys, name), text) for name, text in given.items()}
+    texts = {name: as_written(name) if entry.value is None else entry.value for name, entry in given.items()}
+    return {name: names.read((*keys, name), text) for name, text in texts.items()}
 
 
 def _constraints(

@@ -140,7 +140,7 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
             "simulation", spec.simulation.signals, timing.duration if timing else None
         )
     rules = _rules(spec, plant, clock, timing, mistakes)
-    controller = controller_settings(spec.controller, timing or _NO_TIMING, plant, names, mistakes)
+    controller = controller_settings(spec, timing or _NO_TIMING, clock, plant, names, mistakes)
     simulation = simulation_settings(
         spec.simulation, timing or _NO_TIMING, true_signals, plant, names, mistakes
     )

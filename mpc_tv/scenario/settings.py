@@ -13,7 +13,7 @@ from mpc_tv.model.signals import Signals
 from mpc_tv.scenario.document import Keys
 from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
-from mpc_tv.scenario.spec import ControllerSpec, SafeModeSpec, SimulationSpec
+from mpc_tv.scenario.spec import SafeModeSpec, ScenarioSpec, SimulationSpec
 from mpc_tv.scenario.timing import ControlGrid, Timing, positive_duration
 from mpc_tv.spelling import suggestion
 
@@ -36,6 +36,7 @@ class ControllerSettings(ControlGrid):
     time_limit: float | None  # in seconds of the wall clock
     safe_mode: int | None
     safe_inputs: Floats
+    stuck_after: Mapping[str, float]  # by sensor: a state or, with an estimator, a measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,9 @@ class SimulationSettings:
 
 
 def controller_settings(
-    spec: ControllerSpec, timing: Timing, plant: Plant, names: Names, mistakes: Mistakes
+    whole: ScenarioSpec, timing: Timing, clock: Clock, plant: Plant, names: Names, mistakes: Mistakes
 ) -> ControllerSettings:
+    spec = whole.controller
     safe, keys = spec.safe_mode or SafeModeSpec(), ("controller", "safe_mode")
     if spec.safe_mode is not None and safe.mode is None:
         mistakes.add((*keys, "mode"), "is missing; give the mode's name")
@@ -78,7 +80,34 @@ def controller_settings(
         time_limit=positive_duration(("controller", "time_limit"), spec.time_limit, Clock("s"), mistakes),
         safe_mode=None if safe.mode is None else names.index(keys, safe.mode, "modes"),
         safe_inputs=_changed(inputs, (*keys, "inputs"), safe.inputs, "inputs", names, mistakes, bounds),
+        stuck_after=_stuck_after(whole, clock, plant, mistakes),
     )
+
+
+def _stuck_after(spec: ScenarioSpec, clock: Clock, plant: Plant, mistakes: Mistakes) -> dict[str, float]:
+    """A state and a measurement that reads it as it is are one sensor, so either may carry the key."""
+
+    def durations(keys: Keys, entries: object) -> dict[str, float]:
+        return {
+            name: duration
+            for name, entry in (entries.items() if isinstance(entries, dict) else ())
+            if (
+                duration := positive_duration(
+                    (*keys, name, "stuck_after"), entry.stuck_after, clock, mistakes
+                )
+            )
+        }
+
+    states = durations(("plant", "states"), spec.plant.states)
+    measurements = durations(("measurements",), spec.measurements)
+    measurements |= durations(("plant", "measurements"), spec.plant.measurements)
+    pairs = zip(plant.measurements, plant.measured_states, strict=True)
+    same = {name: plant.states[index] for name, index in pairs if index is not None}
+    if spec.estimator is None:
+        found = {same[name]: value for name, value in measurements.items() if name in same} | states
+        return {name: found[name] for name in plant.states if name in found}
+    found = {name: states[state] for name, state in same.items() if state in states} | measurements
+    return {name: found[name] for name in plant.measurements if name in found}
 
 
 def simulation_settings(

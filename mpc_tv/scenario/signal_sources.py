@@ -7,7 +7,6 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-from mpc_tv.arrays import Floats
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.expression import Expression
@@ -84,7 +83,7 @@ class SignalBuilder:
             values = np.array(spec.values or ())
         repeat = None if spec.repeat is None else self._clock.duration(spec.repeat)
         series = Series(times, values, spec.interpolate or "linear", spec.outside == "hold", repeat)
-        return _with_last_period(series) if spec.interpolate == "previous" and not repeat else series
+        return series.with_last_period()
 
     def _table(self, file: str, spec: SignalSpec) -> Table:
         options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
@@ -153,12 +152,3 @@ def _finite(value: float) -> float:
     if not math.isfinite(value):
         raise ArgumentError(f"must be finite, but is {value}")
     return value
-
-
-def _with_last_period(series: Series) -> Series:
-    """In an evenly spaced table the last value lasts as long as the others: 24 hourly prices make a day."""
-    periods: Floats = np.diff(series.times)
-    if len(periods) < 2 or not np.allclose(periods, periods[-1], rtol=1e-6, atol=0):
-        return series
-    times = np.append(series.times, series.times[-1] + periods[-1])
-    return Series(times, np.append(series.values, series.values[-1]), "previous", series.endless)

@@ -5,7 +5,7 @@ No key is required at this level, since a file may be a part: what is missing is
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from mpc_tv.scenario.connection import OpcuaConnection
 from mpc_tv.scenario.estimator import EstimatorSettings
@@ -26,6 +26,7 @@ from mpc_tv.scenario.limits import MAX_SUBSTEPS
 from mpc_tv.scenario.tables import TableOptions
 
 _INFINITY = float("inf")
+_STUCK_AFTER = "A reading that stays the same for so long, while its prediction moves, is a fault."
 
 
 class Section(BaseModel):
@@ -45,7 +46,15 @@ class StateSpec(Section):
     min: Bound = key("The lower end of the model's domain: a reading below it is a fault.", -_INFINITY)
     max: Bound = key("The upper end of the model's domain: a reading above it is a fault.", _INFINITY)
     nominal: Positive | None = key("A typical magnitude, for the solver's scaling.")
+    stuck_after: Duration | None = key(_STUCK_AFTER)
     unit: Text | None = key("For labels only.")
+
+
+class MeasurementSpec(Section):
+    """What one sensor reads."""
+
+    value: Formula | None = key("An expression; by default the measurement's own name.")
+    stuck_after: Duration | None = key(_STUCK_AFTER)
 
 
 class InputSpec(Section):
@@ -89,7 +98,14 @@ class SignalSpec(TableOptions):
 
 State = Annotated[StateSpec, short_for("initial", StateSpec | Number)]
 Signal = Annotated[SignalSpec, short_for("value", SignalSpec | Formula)]
-Measurements = list[Text] | dict[str, Formula]
+Sensor = Annotated[
+    MeasurementSpec,
+    BeforeValidator(
+        lambda value: value if isinstance(value, dict) else {"value": value},
+        json_schema_input_type=MeasurementSpec | Formula,
+    ),
+]
+Measurements = list[Text] | dict[str, Sensor]
 _MEASUREMENTS = "What the sensors read: a list of states, or names with expressions."
 
 
@@ -163,7 +179,7 @@ class ControllerSpec(Section):
     compile: bool = key("Whether to compile the plant to C, where there is a compiler.", True)
     time_limit: Duration | None = key("Wall-clock time for one step; a bare number is in seconds.")
     safe_mode: Annotated[SafeModeSpec, short_for("mode", SafeModeSpec | Text)] | None = key(
-        "What to apply when there is no plan left."
+        "What to apply when a sensor has been lost for a horizon, or there is no plan left."
     )
 
 

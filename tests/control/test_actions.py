@@ -11,12 +11,13 @@ def test_the_fallback_is_the_last_plan_by_plant_time_and_then_the_safe_mode():
     controller = heater.controller(fan=True, controller__safe_mode={"mode": "on", "inputs": {"fan": 0.7}})
     plan = controller.step({"T": 27}, 0).plan
     assert set(plan.modes) == {"off", "on"}
-    for t, index in [(0.999, 1), (4, 4), (5.01, 5)]:
-        decision = controller.step(None, t)
-        assert (decision.mode, decision.inputs["fan"]) == (plan.modes[index], plan.inputs[index, 0])
-        assert decision.message.endswith("following the last plan")
-    decision = controller.step(None, 6)
-    assert (decision.mode, decision.inputs, decision.status) == ("on", {"fan": 0.7}, "missing_reading")
+    with heater.failing():
+        for t, index in [(0.999, 1), (4, 4), (5.01, 5)]:
+            decision = controller.step(HOT, t)
+            assert (decision.mode, decision.inputs["fan"]) == (plan.modes[index], plan.inputs[index, 0])
+            assert decision.message.endswith("following the last plan")
+        decision = controller.step(HOT, 6)
+    assert (decision.mode, decision.inputs, decision.status) == ("on", {"fan": 0.7}, "solver_failed")
 
 
 def test_the_safe_mode_waits_for_the_rules_with_inputs_that_suit_the_running_mode():
@@ -35,11 +36,11 @@ def test_without_a_safe_mode_the_state_still_steers():
     assert decisions[0].plan.relaxed_cost is None
 
 
-def test_when_all_else_fails_the_mode_is_held_as_long_as_the_rules_allow():
-    controller = heater.controller({"max_on": 9, "of": "on"})
+def test_when_all_else_fails_the_heater_goes_off_as_soon_as_the_rules_allow():
+    controller = heater.controller({"min_on": 9, "of": "on"})
     controller.step(COLD, 0)
     with heater.failing(), heater.failing(MemoryError(), "rescue"):
-        assert heater.modes(controller, HOT, range(7, 11)) == ["on", "on", "off", "off"]
+        assert heater.modes(controller, COLD, range(7, 11)) == ["on", "on", "off", "off"]
 
 
 def test_each_failure_of_the_planner_has_its_status_and_the_next_step_is_ok():

@@ -1,5 +1,6 @@
 import json
 import math
+import os
 from pathlib import Path
 from unittest import mock
 
@@ -132,11 +133,23 @@ def test_a_failed_save_keeps_the_old_checkpoint(tmp_path):
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], old)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="permissions")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_checkpoint_keeps_its_permissions(tmp_path, mode):
+    controller, path = heater.controller(), tmp_path / "state"
+    path.touch()
+    path.chmod(mode)
+    controller.save(path)
+    assert path.stat().st_mode & 0o777 == mode
+
+
 def test_format_1_stays_readable():
     """The file is never to be written anew: it stands for those on users' disks."""
     controller = heater.controller(MIN_ON, fan=True)
     controller.restore(Path(__file__).with_name("checkpoint-format-1.json"))
     assert controller.parameters == {"target": 21}
     assert controller.step(HOT, 11).status == "repeated_call"
-    assert controller.step(None, 12).message.endswith("following the last plan")
+    decision = controller.step(None, 12)
+    assert decision.message.endswith("planned from the model's prediction")
+    assert decision.state == {"T": pytest.approx(5.0754, abs=1e-4)}  # what the stored plan foresaw
     assert heater.modes(controller, HOT, (13, 14)) == ["on", "off"]

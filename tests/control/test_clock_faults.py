@@ -1,3 +1,4 @@
+import math
 import random
 
 import pytest
@@ -137,7 +138,10 @@ def test_a_bridge_that_saw_the_clock_being_set_loses_no_step(delta):
     controller = heater.controller(MIN_ON)
     controller.step(COLD, 0)
     controller.shift_clock(delta, 0)
-    assert controller.step(None, delta + 1).message.endswith("following the last plan")
+    with heater.failing():
+        decision = controller.step(None, delta + 1)
+    assert decision.message.endswith("following the last plan")
+    assert decision.state == {"T": pytest.approx(30 * (1 - math.exp(-0.2)), abs=1e-3)}
     decisions = [controller.step(HOT, delta + t) for t in (2, 3, 4)]
     assert [(d.mode, d.status) for d in decisions] == [("on", "ok"), ("on", "ok"), ("off", "ok")]
 

@@ -67,6 +67,9 @@ def test_a_parameter_that_is_no_number_keeps_its_value(controller):
         {"T": np.float32(3)},
         {"T": np.array([3.0])},
         [3],
+        {"T": " 3.0"},
+        {"T": b"3"},
+        np.ma.masked_invalid([3.0]),
         np.array([[3.0]]),
         ca.DM([3]),
         pd.Series({"other": 1, "T": 3}),
@@ -87,7 +90,14 @@ def test_forms_of_readings(controller, readings):
         ([None], "missing_reading"),
         ({"T": math.nan}, "bad_reading"),
         ({"T": -math.inf}, "bad_reading"),
-        ({"T": "19.5"}, "bad_reading"),
+        ({"T": "unavailable"}, "missing_reading"),
+        ({"T": "Unknown"}, "missing_reading"),
+        ({"T": np.ma.masked}, "missing_reading"),
+        (np.ma.masked_values([19.0], 19.0), "missing_reading"),
+        ({"T": np.ma.masked_values([19.0], 19.0)}, "missing_reading"),
+        ({"T": "19,5"}, "bad_reading"),
+        ({"T": "1_9"}, "bad_reading"),
+        ({"T": "nan"}, "bad_reading"),
         ({"T": pd.NA}, "bad_reading"),
         ({"T": 10**400}, "bad_reading"),
         ({"T": [1, 2]}, "bad_reading"),
@@ -114,6 +124,7 @@ def test_a_faulty_reading_has_its_status_and_leaves_no_trace(controller, reading
         ({"t": 1.8e9}, "out of range"),
         ({"t": pd.NaT}, "finite number"),
         ({"t": "1"}, "finite number"),
+        ({"t": "2026-03-28T01:00"}, "no time zone"),
         ({"readings": [1, 2]}, "in the order T; got 2"),
     ],
 )
@@ -146,8 +157,8 @@ def test_ctrl_c_passes_and_the_step_did_not_happen(controller, tmp_path):
     assert controller.step(HOT, 1).status == "ok"
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_stop_signal_gets_through_a_solver_that_swallows_exceptions(controller, number):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGALRM, signal.SIGUSR1])
+def test_what_a_handler_raises_gets_through_a_solver_that_swallows_exceptions(controller, number):
     def swallow(_):
         with contextlib.suppress(KeyboardInterrupt):
             signal.raise_signal(number)
@@ -160,6 +171,30 @@ def test_a_stop_signal_gets_through_a_solver_that_swallows_exceptions(controller
         assert signal.getsignal(number) is signal.default_int_handler
     finally:
         signal.signal(number, previous)
+
+
+def test_a_handlers_own_error_is_not_taken_for_the_solvers(controller):
+    def watchdog(*_):
+        raise TimeoutError("watchdog")
+
+    previous = signal.signal(signal.SIGALRM, watchdog)
+    try:
+        for signals in (1, 2):  # the second is not kept waiting
+            alarms = heater.failing(
+                lambda _, n=signals: [signal.raise_signal(signal.SIGALRM) for _ in range(n)]
+            )
+            with alarms, pytest.raises(TimeoutError, match="watchdog"):
+                controller.step(COLD, 0)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert controller.step(COLD, 0).status == "ok"
+
+
+def test_feedback_that_is_unavailable_counts_as_none(controller):
+    controller.step(COLD, "2026-03-28T00:00:00+01:00")
+    controller.step(COLD, 1, applied="unavailable")
+    controller.step(COLD, 2, applied={1.2: "unknown", "2026-03-28T00:30:00Z": "off"})
+    assert controller.history.times == [0, 1.5, 2]
 
 
 def test_only_changes_of_status_are_logged_and_nothing_is_printed(controller, caplog, capfd):

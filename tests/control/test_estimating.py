@@ -1,9 +1,6 @@
 """The controller's side of output feedback."""
 
 import math
-import sys
-
-import pytest
 
 from tests.control import heater
 
@@ -14,16 +11,17 @@ def controller(**options):
     return heater.controller(measurements=SENSORS, estimator="ekf", controller__safe_mode="off", **options)
 
 
-def test_one_good_sensor_is_enough_to_plan_but_none_is_not():
+def test_one_good_sensor_is_enough_for_good_and_none_for_a_horizon():
     estimating = controller()
     readings = [[17, 17], {"first": 19}, [-32768, 21], [None, math.nan]]
     decisions = [estimating.step(values, t) for t, values in enumerate(readings)]
     assert [d.status for d in decisions] == ["ok", "missing_reading", "bad_reading", "missing_reading"]
-    assert [d.plan is not None for d in decisions] == [True, True, True, False]
+    assert [d.plan is not None for d in decisions] == [True] * 4
     assert all(14 < d.state["T"] < 25 for d in decisions)
+    assert [estimating.step(None, t).plan is not None for t in range(4, 10)] == [True] * 4 + [False] * 2
+    assert all(estimating.step({"second": 19}, t).plan for t in range(10, 18))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="workers take seconds to start without a fork")
 def test_the_estimate_carries_over_to_a_checkpoint_and_to_another_process(tmp_path):
     here = controller()
     here.step([17, 17.2], 0, forecast={"outside": [4] * 9})

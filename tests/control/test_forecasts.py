@@ -9,6 +9,8 @@ from tests.control import heater
 from tests.control.heater import COLD
 
 HOURS = pd.date_range("2026-03-27T23:00Z", periods=9, freq="h")  # plant times 0 to 8
+ISO = [t.isoformat() for t in HOURS]
+SPIKE = [0, 0, 0, 30, 0, 0]
 
 
 @pytest.fixture
@@ -38,12 +40,46 @@ def test_a_spike_at_step_k_is_seen_at_step_k_only(controller):
         ([0, 8], [0, 8]),
         ([0, 8, 8], [0, 99, 8]),
         (list(HOURS.to_pydatetime()), range(9)),
+        (ISO, [str(k) for k in range(9)]),
+        dict(zip(ISO, range(9), strict=True)),
+        {"0": 0, "8.0": "8"},
+        [{"start": ISO[0], "value": 0}, {"start": ISO[8], "value": 8}],
+        [{"datetime": t, "condition": "fog", "temperature": k} for k, t in enumerate(ISO)],
+        [{"datetime": t, "humidity": 80, "outside": k} for k, t in enumerate(ISO)],
     ],
 )
 def test_timed_forecasts_are_joined_by_lines(controller, ramp):
     decision = controller.step(COLD, 1, forecast={"outside": ramp})
     assert decision.status == "ok"
     assert warmth(decision) == pytest.approx(np.arange(1.5, 7), abs=0.03)
+
+
+def test_a_signal_that_steps_has_forecasts_that_step_and_last_to_the_end_of_their_period():
+    controller = heater.controller(plant__signals__outside={"value": 10, "interpolate": "previous"})
+    decision = controller.step(COLD, 0, forecast={"outside": pd.Series(SPIKE, HOURS[:6])})
+    assert (decision.status, warmth(decision)) == ("ok", pytest.approx(SPIKE, abs=1e-2))
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        pd.Series(SPIKE),  # its index holds no times
+        [str(value) for value in SPIKE],
+        [{"start": ISO[k + 2], "end": ISO[k + 3], "price": value} for k, value in enumerate(SPIKE)],
+        [{"from": k + 2, "to": k + 3 - 1e-10, "value": value} for k, value in enumerate(SPIKE)][::-1],
+    ],
+)
+def test_lists_and_periods_are_steps_whatever_the_signal_says(controller, steps):
+    decision = controller.step(COLD, 2, forecast={"outside": steps})
+    assert (decision.status, warmth(decision)) == ("ok", pytest.approx(SPIKE, abs=1e-2))
+
+
+def test_a_period_that_is_left_out_is_a_gap(controller):
+    periods = [{"start": k, "end": k + 1, "value": 5} for k in range(9) if k != 6]
+    assert [controller.step(COLD, t, forecast={"outside": periods}).status for t in (0, 1)] == [
+        "ok",
+        "short_forecast",
+    ]
 
 
 def test_a_forecast_lasts_until_it_is_replaced_or_withdrawn(controller):
@@ -87,7 +123,12 @@ def test_forecasts_that_cannot_be_placed_in_time_are_refused(controller):
         ((HOURS.to_numpy("datetime64[ns]"), range(9)), "time zone"),
         (([0, 1, 2], [1, 2]), "3 times but 2 values"),
         (np.ones((6, 2)), "one value for each step"),
-        ({0: 1, 1: 2}, "one value for each step"),
+        ({1, 2}, "one value for each step"),
+        ({"2026-03-28T00:00": 1}, "time zone"),
+        ({"monday": 1}, "not 'monday'"),
+        ([{"when": 0, "value": 1}], "need a field start or time; they have when, value"),
+        ([{"time": 0, "temperature": 1, "humidity": 80}], r"several numbers \(temperature, humidity\)"),
+        ([{"time": 0, "value": 1}, 2], "mixes records"),
     ]:
         with pytest.raises(ArgumentError, match=words):
             controller.step(COLD, 0, forecast={"outside": forecast})

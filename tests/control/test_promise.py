@@ -1,9 +1,12 @@
-"""Whatever fails, what really ran passes the audit, in true time."""
+"""Whatever fails, what really ran passes the audit, in true time, and the plant is looked after."""
+
+import math
 
 import numpy as np
 import pytest
 
-from benchmarks.soak import CLOCK, DELAYS, FAULTS, RELAY, RULES, Soak
+from benchmarks.soak import CLOCK, DELAYS, FAULTS, RELAY, Soak
+from benchmarks.soak_plants import RIGS, Rig
 from mpc_tv import Status
 from tests.control import heater
 
@@ -41,33 +44,40 @@ GROUPS = [
 CASES = [(rules, spared) for group, spared in GROUPS for rules in group]
 
 
+class ThreeModes(Rig):
+    limits, kicks = [(-math.inf, math.inf)], [0]
+
+    def signal(self, t):
+        return 10
+
+    def rates(self, x, mode, u, signal):
+        return [{"off": 0, "on": 4, "boost": 7}[mode] - 0.2 * (x[0] - signal)]
+
+
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=[str(rules) for rules, _ in CASES])
 def test_no_rule_breaks_under_faults_and_restores(seed, case, tmp_path):
     rules, spared = case
-    scenario = heater.scenario(*rules, plant__modes__boost={"power": 7})
-    faults = [fault for fault in FAULTS if fault not in spared]
-    soak = Soak(scenario, 80, tmp_path / "state", seed=seed, faults=faults, rate=0.35, restores=0.05)
+    rig = ThreeModes(heater.scenario(*rules, plant__modes__boost={"power": 7}))
+    faults = [fault for fault in FAULTS if fault not in (*spared, "disturbance")]
+    soak = Soak(rig, 80, tmp_path, seed=seed, faults=faults, longest=2, calm=2, restores=0.05)
     soak.run(80)
     assert soak.breaches() == []
     assert soak.statuses[Status.OK] > 25
     assert np.diff(soak.modes, prepend=0).any() or rules[0].get("max_switches") == 0
 
 
-def test_a_short_soak_meets_every_fault(tmp_path):
-    scenario = heater.scenario(*RULES, controller__step=0.25, controller__horizon=2)
-    soak = Soak(scenario, 400, tmp_path / "state", rate=0.35, restores=0.02)
-    soak.run(400)
-    assert soak.breaches() == []
+@pytest.mark.parametrize("plant", ["heater"])
+def test_a_short_soak_meets_every_fault_and_looks_after_the_plant(plant, tmp_path):
+    soak = Soak(RIGS[plant](), 300, tmp_path, longest=16, calm=4, restores=0.02)
+    soak.run(300)
+    assert (soak.breaches(), soak.broken_limits, soak.slow_recoveries) == ([], [], [])
     assert set(soak.injected) >= {*FAULTS, "restore"}
-    assert set(Status) - set(soak.statuses) <= {
-        Status.TIMEOUT,
-        Status.RULE_CONFLICT,
-        Status.CONSTRAINT_BROKEN,
-    }
+    assert soak.counts["recoveries"] > 0 and soak.counts["judged"] > 200
 
 
 def test_memory_stays_flat_however_often_the_plant_switches(tmp_path):
-    controller = heater.controller({"max_switches": 1000, "per": "run"}, *RULES, controller__safe_mode="on")
+    rules = RIGS["heater"].source["rules"]
+    controller = heater.controller({"max_switches": 1000, "per": "run"}, *rules, controller__safe_mode="on")
     sizes = []
     for t in range(1001):
         assert controller.step(None, t, applied={t - 0.5: ("off", "on")[t % 2]}).gave_way == ()

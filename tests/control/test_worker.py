@@ -69,7 +69,7 @@ def built(others, tmp_path_factory):
     )
     ours, theirs = socket.socketpair()
     with ours:
-        with theirs:
+        with theirs, mock.patch("os.fork", side_effect=AssertionError("the caller was forked")):
             thread.start()
             thread.join()
         ours.settimeout(AMPLE)
@@ -182,6 +182,15 @@ def test_a_daemonic_fork_of_the_caller_gets_workers_of_its_own_which_die_with_it
     assert int((tmp_path / "pid").read_text()) in [process.pid for process in processes]
     assert gone(processes)
     assert controller.step(HOT, 0).status == "ok"
+
+
+def test_where_no_interpreter_starts_it_says_so_and_plans_in_the_callers_process(caplog):
+    with (
+        mock.patch("sys.executable", "/bin/false"),
+        heater.controller(controller__time_limit=AMPLE) as controller,
+    ):
+        assert controller.step(COLD, 0).status == "ok"
+    assert "No worker process starts (exit code 1)" in caplog.text
 
 
 def test_without_fork_a_new_interpreter_takes_over_and_both_end_with_the_controller():

@@ -5,6 +5,7 @@ import time
 import pytest
 
 import mpc_tv
+from tests.control.heater import failing
 from tests.released.stored import (
     HOUSE,
     SAMPLES,
@@ -120,9 +121,17 @@ def test_the_stored_plan_is_the_fallback(restored):
     controller, content = restored(CHECKPOINTS / "do-mpc.json")
     (plan,) = content["plans"]
     for k in (1, 2, 3):
-        decision = controller.step(None, plan["t"][k])
+        with failing():
+            decision = controller.step(None, plan["t"][k])
         assert decision.mode == plan["mode_names"][plan["mode_indices"][k]]
         assert decision.inputs == {"fan": plan["inputs"][k][0]}
+
+
+def test_a_lost_sensor_is_predicted_from_the_stored_state(restored):
+    controller, content = restored(CHECKPOINTS / "do-mpc.json")
+    (plan,) = content["plans"]
+    state = controller.step(None, plan["t"][1]).state
+    assert list(state.values()) == pytest.approx(plan["states"][1], abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)

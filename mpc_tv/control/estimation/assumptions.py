@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.control.estimation.transition import Conditions, Transition
+from mpc_tv.control.transition import Conditions, Transition
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.estimator import EstimatorSettings
 

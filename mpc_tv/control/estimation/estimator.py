@@ -13,7 +13,7 @@ from mpc_tv.control.estimation.assumptions import assume
 from mpc_tv.control.estimation.horizon import MovingHorizon, WindowEntry
 from mpc_tv.control.estimation.kalman import Belief, Kalman
 from mpc_tv.control.estimation.plausibility import Plausibility
-from mpc_tv.control.estimation.transition import Conditions, Transition
+from mpc_tv.control.transition import LONGEST_GAP, STRETCH, Conditions, Transition
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.signals import Signals
 from mpc_tv.scenario import Scenario
@@ -21,8 +21,6 @@ from mpc_tv.scenario import Scenario
 logger = logging.getLogger(__name__)
 
 FORMAT = 1
-LONGEST_GAP = 32  # steps; of a longer one only the end is simulated
-STRETCH = 1.1  # of a step: a slightly late call is still one piece
 
 
 class StateEstimator:
@@ -83,6 +81,10 @@ class StateEstimator:
                     self._start(self._initial_belief())
                     return None
         return self._belief.mean[: len(plant.states)].copy()
+
+    def expected(self) -> Floats:
+        """What the sensors should read, by the state that `update` has just returned."""
+        return self._transition.observe(self._belief.mean, self._records[-1].piece)[0]
 
     def to_dict(self) -> dict[str, Any]:
         """All its memory. `parameters` has the estimates, `rejected` the sensors just now disbelieved."""

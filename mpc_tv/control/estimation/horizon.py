@@ -9,7 +9,7 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.control.estimation.assumptions import Assumptions
 from mpc_tv.control.estimation.kalman import Belief
-from mpc_tv.control.estimation.transition import Transition
+from mpc_tv.control.transition import Transition
 from mpc_tv.model.dompc import build_model, do_mpc, set_up
 
 SHORTEST = 1e-10  # of a step: a piece without length still needs a finite weight on its process noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.control.estimation.assumptions import Assumptions
-from mpc_tv.control.estimation.transition import Transition
+from mpc_tv.control.transition import Transition
 from mpc_tv.model.dompc import build_model, do_mpc
 
 

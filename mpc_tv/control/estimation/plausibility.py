@@ -5,7 +5,7 @@ import numpy as np
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.control.estimation.assumptions import Assumptions
 from mpc_tv.control.estimation.kalman import Belief
-from mpc_tv.control.estimation.transition import Transition
+from mpc_tv.control.transition import Transition
 
 # In standard deviations, with the initial error counted in.
 IMPLAUSIBLE = 100

@@ -23,8 +23,6 @@ from mpc_tv.processes import LOST
 
 __all__ = ["Workers"]
 
-logger = logging.getLogger(__name__)
-
 FORK = sys.platform == "linux"  # the system libraries of macOS do not survive a fork, and Windows has none
 START_SECONDS = 60.0
 
@@ -66,25 +64,30 @@ class Worker:
 
 
 class Workers:
-    """The pair. A fork uses `answer` as it is; a new interpreter calls `build` for its own."""
+    """The pair. `build` makes a back end in a new interpreter; it took this one `build_seconds`."""
 
-    def __init__(
-        self, answer: Answer, build: Callable[[], Answer], limit: float, build_seconds: float
-    ) -> None:
-        self._answer, self._build = weakref.WeakMethod(answer), build
+    def __init__(self, build: Callable[[], Answer], limit: float, build_seconds: float) -> None:
+        self._build = build
         self._grace = 10 * limit + 1  # seconds that a late worker may go on
         self._start_seconds = START_SECONDS + 5 * build_seconds
         self._pair: list[Worker] = []
-        self._owner = os.getpid()
+        self._owner: int | None = None  # the process that opened them
         self._late_answer: Any = None
-        # A fork can inherit a lock that another thread held at that moment; a second one hardly will.
-        for _ in range(2):
-            try:
-                self.answer(_nothing, None, time.monotonic() + self._start_seconds)
-                return
-            except PlanningFailure as failure:
-                logger.warning("the worker process did not start: %s", failure)
-                self.close()
+
+    @property
+    def is_open(self) -> bool:
+        """False at first, after `close`, and in a fork of the process that opened them."""
+        return self._owner == os.getpid()
+
+    def open(self) -> None:
+        """Start the processes, and wait until one is ready. An OSError says why none is."""
+        self.close()
+        self._start()
+        self._owner = os.getpid()
+        try:
+            self._pair[0].wait(time.monotonic() + self._start_seconds)
+        except LOST as error:
+            raise OSError(self.close() or repr(error)) from None
 
     def answer(self, work: Any, argument: Any, by: float, keep_late: bool = False) -> Any:
         """As `Backend.answer`, but over at `by` on time.monotonic(). See `late_answer` for `keep_late`."""
@@ -110,18 +113,22 @@ class Workers:
         answer, self._late_answer = self._late_answer, None
         return answer
 
-    def close(self) -> None:
-        if self._pair:
-            self._pair = []
-            self._end()
+    def close(self) -> str:
+        """Says how the keeper ended, if there was one."""
+        self._owner = None
+        return self._stop()
 
     def _start(self) -> None:
-        keeper = Keeper(answer) if FORK and (answer := self._answer()) else None
+        keeper = Keeper(self._build) if FORK else None
         parts: list[Any] = [keeper] if keeper else []
-        self._end, self._owner = weakref.finalize(self, _close, parts), os.getpid()
+        self._end = weakref.finalize(self, _close, parts)
         for slot in range(2):
             parts.append(Forked(keeper, slot) if keeper else Spawned(self._build))
         self._pair = [Worker(process, self._start_seconds) for process in parts[-2:]]
+
+    def _stop(self) -> str:
+        pair, self._pair = self._pair, []
+        return (self._end() or "") if pair else ""
 
     def _free(self, by: float) -> Worker:
         self._collect()
@@ -137,8 +144,6 @@ class Workers:
 
     def _collect(self) -> None:
         """Take the answers that are waiting, and replace the workers that have died or had their time."""
-        if self._owner != os.getpid():  # inherited through the caller's own fork
-            self.close()
         for worker in self._pair:
             if (task := worker.task) is None:
                 continue
@@ -164,14 +169,12 @@ class Workers:
         try:
             worker.replace()
         except OSError:
-            self.close()  # the next question starts afresh
+            self._stop()  # the keeper has died; the next question starts another
 
 
-def _nothing(*_: object) -> None:
-    pass
-
-
-def _close(parts: list[Any]) -> None:
+def _close(parts: list[Any]) -> str:
+    endings = []
     for part in parts:
         with contextlib.suppress(OSError):
-            part.close()
+            endings.append(part.close() or "")
+    return "".join(endings)

@@ -1,7 +1,8 @@
-"""Workers on Linux: forks of a keeper, itself a fork of the caller made once the back end is warm.
+"""Workers on Linux: forks of a *keeper*, a new interpreter that builds a back end once and then only forks.
 
-The keeper has one thread and runs no solver. So it can fork safely whatever the caller's threads are doing,
-it does so on its own time, and it is always free to end a worker whose caller has died.
+The caller is never forked: another of its threads may hold a lock of BLAS or Ipopt, and then the fork hangs,
+or the child does. The keeper has one thread and is idle. So it forks safely and in milliseconds, and it is
+always free to end a worker whose caller has died.
 """
 
 import ctypes
@@ -11,28 +12,31 @@ import pickle
 import signal
 import socket
 import time
-import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from mpc_tv.control.worker.serving import STARTED, Answer, responder
-from mpc_tv.processes import send
+from mpc_tv.processes import Subprocess, send
 
 WATCH_SECONDS = 0.2  # how often the keeper looks for its caller
 REST_SECONDS = 0.1  # for the rest of an answer that has begun to arrive
+CLOSE_SECONDS = 1.0  # for the keeper to end its workers, before it is killed
 PR_SET_PDEATHSIG = 1
 
 
 class Keeper:
-    """The caller's line to the process that forks the workers and ends them."""
+    """The caller's line to the keeper. Orders may be given at once; they wait until it has started."""
 
-    def __init__(self, answer: Answer) -> None:
-        self._owner = owner = os.getpid()
+    def __init__(self, build: Callable[[], Answer]) -> None:
+        self._owner = os.getpid()
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         try:
-            with theirs:
-                self._pid = _fork(lambda: _keep(answer, theirs, owner))
+            # In a file, as a scenario with its tables would fill a pipe and make the caller wait.
+            with theirs, os.fdopen(os.memfd_create("mpc_tv"), "w+b") as recipe:
+                send(recipe, build)
+                recipe.seek(0)
+                files = (theirs.fileno(), recipe.fileno())
+                self._process = Subprocess(main, *files, files=files)
         except OSError:
             self._orders.close()
             raise
@@ -42,11 +46,11 @@ class Keeper:
         """Have a new worker take the place of the one in this slot, without waiting for it."""
         socket.send_fds(self._orders, [bytes([slot])], [line.fileno()])
 
-    def close(self) -> None:
+    def close(self) -> str:
         with self._orders:
             if self._owner == os.getpid():
                 self._orders.shutdown(socket.SHUT_RDWR)
-                _reap(self._pid)
+        return self._process.end(CLOSE_SECONDS)
 
 
 class Forked:
@@ -90,52 +94,31 @@ class Forked:
                 raise
 
 
-def _reap(pid: int) -> None:
-    by = time.monotonic() + 1
-    while os.waitpid(pid, os.WNOHANG)[0] == 0:
-        if time.monotonic() > by:
-            os.kill(pid, signal.SIGKILL)
-        time.sleep(0.002)
-
-
-def _fork(work: Callable[[], None]) -> int:
-    """Not multiprocessing, which allows no children in the daemonic processes of Dask and of pools."""
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())  # none of the caller's handlers
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # about threads: the start is checked
-            pid = os.fork()
-        if pid == 0:
-            try:
-                _reset_signals()
-                work()
-            finally:
-                os._exit(0)  # never back into the caller's code or its exit handlers
-        return pid
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-def _reset_signals() -> None:
-    signal.set_wakeup_fd(-1)
-    for number in signal.valid_signals():
-        if callable(signal.getsignal(number)):
-            signal.signal(number, signal.SIG_DFL)
-    for number in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, but the caller's to act on
-        signal.signal(number, signal.SIG_IGN)
-    for number in (signal.SIGCHLD, signal.SIGALRM):
+def main(orders: int, recipe: int) -> None:
+    """The keeper. Its arguments are file descriptors."""
+    caller = os.getppid()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # sent to all of a service, but the caller's to act on
+    for number in (signal.SIGCHLD, signal.SIGALRM):  # the caller may have ignored or blocked them
         signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    nothing = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nothing, 1)
+    with os.fdopen(recipe, "rb") as file:
+        answer = pickle.load(file)()
+    os.dup2(nothing, 2)  # until here it tells why a start failed; from here on it would only grow
+    gc.freeze()  # a collection in a worker would copy every page
+    try:
+        _keep(answer, socket.socket(fileno=orders), caller)
+    finally:
+        os._exit(0)
 
 
 def _keep(answer: Answer, orders: socket.socket, caller: int) -> None:
-    gc.freeze()  # collecting the caller's objects would copy their pages and run their finalizers
-    _release_files(keep=orders.fileno())
     orders.settimeout(WATCH_SECONDS)
     keeper = os.getpid()
     workers: dict[bytes, int] = {}
     try:
-        while os.getppid() == caller:
+        while os.getppid() == caller:  # a fork of the caller may keep the line open
             try:
                 slot, lines, _, _ = socket.recv_fds(orders, 1, 1)
             except TimeoutError:
@@ -145,7 +128,13 @@ def _keep(answer: Answer, orders: socket.socket, caller: int) -> None:
             if retired := workers.pop(slot, None):
                 os.kill(retired, signal.SIGKILL)
             with socket.socket(fileno=lines[0]) as line:
-                workers[slot] = _fork(lambda: _work(answer, line, orders, keeper))
+                if (worker := os.fork()) == 0:
+                    try:
+                        orders.close()
+                        _work(answer, line, keeper)
+                    finally:
+                        os._exit(0)
+            workers[slot] = worker
             if retired:
                 os.waitpid(retired, 0)
     finally:
@@ -154,8 +143,7 @@ def _keep(answer: Answer, orders: socket.socket, caller: int) -> None:
             os.waitpid(worker, 0)
 
 
-def _work(answer: Answer, line: socket.socket, orders: socket.socket, keeper: int) -> None:
-    orders.close()
+def _work(answer: Answer, line: socket.socket, keeper: int) -> None:
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() == keeper:
         line.setblocking(True)
@@ -167,11 +155,3 @@ def _work(answer: Answer, line: socket.socket, orders: socket.socket, keeper: in
 
 def _end_after(seconds: float | None) -> None:
     signal.setitimer(signal.ITIMER_REAL, seconds or 0)  # with no handler, the alarm ends the process
-
-
-def _release_files(keep: int) -> None:
-    """Let go of the caller's sockets, pipes and locks. Their numbers stay taken, as its objects hold them."""
-    nothing = os.open(os.devnull, os.O_RDWR)
-    for number in [int(entry.name) for entry in Path("/proc/self/fd").iterdir()]:
-        if number not in (keep, nothing):
-            os.dup2(nothing, number)

@@ -9,8 +9,8 @@ start: 2026-01-12T00:00+01:00  # the calendar time of t = 0, which places the ro
 
 plant:
   states:
-    T_air: {initial: 20, unit: degC}
-    T_wall: {initial: 20, unit: degC}
+    T_air: {initial: 20, unit: degC, stuck_after: 2 h}  # a reading frozen for so long is a fault
+    T_wall: {initial: 20, unit: degC, stuck_after: 12 h}
 
   modes:  # two or more; each gives a value to the same names
     off: {power: 0}
@@ -55,6 +55,7 @@ rules:  # kept by what is really applied, whatever the solver does
 controller:
   step: 15 min   # from one decision to the next
   horizon: 12 h  # how far each plan looks ahead
+  safe_mode: off  # once a sensor has been lost for a whole horizon; until then the model stands in
 
 simulation:
   duration: 48 h

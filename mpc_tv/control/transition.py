@@ -13,6 +13,8 @@ from mpc_tv.planning.layout import Layout
 from mpc_tv.scenario import Scenario
 
 NEWTON_TOLERANCE = 1e-11  # of the states' size
+LONGEST_GAP = 32  # steps; of a longer time without a call only the end is simulated
+STRETCH = 1.1  # of a step: a slightly late call is still one piece
 
 
 class Conditions(NamedTuple):

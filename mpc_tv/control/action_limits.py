@@ -1,0 +1,171 @@
+"""The hard limits that need no state: those on the mode, the inputs and known signals alone.
+
+`a + b + house <= 7` is one, and so is the power balance `P_gen + pv - charge == load`. They can be kept with
+every sensor dead and no plan. For a mode m they are rows g_m(u) <= 0 or = 0. The inputs nearest to a proposal
+u0 that keep them are found by Gauss-Newton steps d, each a bounded linear least-squares problem
+
+    min |g_m(u) + J d + s|² + ε² |d|²    with u + d within its range, s >= 0, and s = 0 for an equality.
+
+Inputs count in units of their range, and each row of J has length 1. Linear rows take one step and one to
+polish. Both loops have a fixed most number of rounds, so nothing here can hang.
+"""
+
+import math
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Bools, Floats
+from mpc_tv.model.plant import Plant
+from mpc_tv.model.signals import Signals
+from mpc_tv.planning.checks import list_checks
+
+TOLERANCE = 1e-6  # a row is kept if moving the inputs by this part of their range would explain its excess
+ROUNDING = 1e-9  # and so is one that is off by no more than this
+DAMPING = 1e-4  # ε
+ROUNDS = 30
+
+
+class Fit(NamedTuple):
+    """The best inputs for one mode, and what they still break."""
+
+    inputs: Floats
+    broken: tuple[str, ...]
+    excess: float  # the sum over the broken rows, each in its own unit
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return len(self.broken), self.excess
+
+
+class ActionLimits:
+    """A plant's limits of this kind, at those ends of an interval at which the planner checks them."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._modes = [_ModeLimits(plant, mode) for mode in range(len(plant.modes))]
+        self.exist = any(limits.texts for limits in self._modes)
+
+    def conditions(self, start: float, end: float, signals: Signals, parameters: Floats) -> Floats:
+        """What the limits depend on in this interval, beside the action."""
+        from_left = np.array([False, not self._plant.discrete])
+        values = signals.sample(np.array([start, end]), parameters, from_left)
+        return np.concatenate([[start, end], *values, parameters])
+
+    def judge(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
+        return self._modes[mode].judge(inputs, conditions)
+
+    def fit(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
+        """The nearest inputs that keep the limits. Where none keep all, those listed first are kept."""
+        return self._modes[mode].fit(inputs, conditions)
+
+
+class _ModeLimits:
+    """The rows of one mode."""
+
+    def __init__(self, plant: Plant, mode: int) -> None:
+        x, u, s, p, t = plant.symbols
+        times, signals = ca.SX.sym("t", 2), [ca.SX.sym("s", s.numel()) for _ in range(2)]
+        rows, equalities, self.texts = [], [], []
+        for check in list_checks(plant):
+            constraint, side = check.constraint, 0 if check.at_start else 1
+            if check.hard and not constraint.at_end and mode in constraint.modes:
+                for row in ca.vertsplit(constraint.excess[mode]):
+                    if not ca.depends_on(row, x):
+                        rows.append(ca.substitute([row], [x, s, t], [0 * x, signals[side], times[side]])[0])
+                        equalities.append(constraint.equality)
+                        self.texts.append(constraint.text)
+        column = ca.vertcat(ca.SX(0, 1), *rows)
+        slopes = ca.jacobian(column, u)
+        outputs = [ca.densify(ca.horzcat(column, slopes))]
+        self._function = ca.Function("limits", [u, ca.vertcat(times, *signals, p)], outputs)
+        self._equalities = np.array(equalities, dtype=bool)
+        self._low, self._high = plant.input_min, plant.input_max
+        self._free = self._low < self._high
+        self._adjustable = bool(slopes.nnz() and self._free.any())
+        if self._adjustable:
+            from scipy.optimize import lsq_linear  # takes a good part of a second, so not for every plant
+
+            self._least_squares = lsq_linear
+
+    def judge(self, inputs: Floats, conditions: Floats) -> Fit:
+        excess = self._excess(inputs, conditions)
+        broken = (text for text, amount in zip(self.texts, excess.tolist(), strict=True) if amount)
+        return Fit(inputs, tuple(dict.fromkeys(broken)), float(excess.sum()))
+
+    def fit(self, inputs: Floats, conditions: Floats) -> Fit:
+        if not self._adjustable:
+            return self.judge(inputs, conditions)
+        everything = np.ones(len(self.texts), dtype=bool)
+        if (found := self._keep(everything, inputs, conditions)) is not None:
+            return self.judge(found, conditions)
+        kept, safe = ~everything, inputs
+        for text in dict.fromkeys(self.texts):
+            more = kept | (np.array(self.texts) == text)
+            if (found := self._keep(more, safe, conditions)) is not None:
+                kept, safe = more, found
+        # Come as near to the others as the kept ones allow.
+        near = self._project(np.where(kept, 1.0, 0.01), safe, conditions)
+        found = self._keep(kept, near, conditions)
+        fits = [self.judge(each, conditions) for each in (safe, found) if each is not None]
+        return min(fits, key=lambda fit: fit.rank)
+
+    def _keep(self, rows: Bools, inputs: Floats, conditions: Floats) -> Floats | None:
+        """Inputs that keep these rows. A row such as fan^3 >= 0.1 is flat at 0, hence the second start."""
+        span = self._high - self._low
+        middle = np.where(np.isfinite(span), self._low + np.nan_to_num(span) / 2, inputs + 1)
+        for start in (inputs, np.clip(middle, self._low, self._high)):
+            found = self._project(rows.astype(float), start, conditions)
+            if not self._excess(found, conditions)[rows].any():
+                return found
+        return None
+
+    def _project(self, weights: Floats, inputs: Floats, conditions: Floats) -> Floats:
+        free, count = self._free, int(self._free.sum())
+        for _ in range(ROUNDS):
+            if not self._excess(inputs, conditions)[weights > 0].any():
+                break
+            values, slopes = self._evaluate(inputs, conditions)
+            lengths = np.linalg.norm(slopes[:, free], axis=1)
+            rows = (weights > 0) & (lengths > 0) & np.isfinite(values + lengths)
+            if not rows.any():
+                break
+            factors, scale = weights[rows] / lengths[rows], self._scale(inputs)[free]
+            slacks = np.eye(len(factors))[:, ~self._equalities[rows]]
+            matrix = np.vstack(
+                [
+                    np.hstack([slopes[rows][:, free] * factors[:, None], slacks]),
+                    DAMPING * np.eye(count, count + slacks.shape[1]),
+                ]
+            )
+            target = np.append(-values[rows] * factors, np.zeros(count))
+            low = np.append((self._low - inputs)[free] / scale, np.zeros(slacks.shape[1]))
+            high = np.append((self._high - inputs)[free] / scale, np.full(slacks.shape[1], math.inf))
+            with np.errstate(all="ignore"):
+                result = self._least_squares(
+                    matrix, target, (low, high), "bvls", 1e-14, max_iter=10 * len(low)
+                )
+            move = result.x[:count]
+            if not ROUNDING < np.abs(move).max() < math.inf:
+                break
+            inputs = inputs.copy()
+            inputs[free] += scale * move
+            inputs = np.clip(inputs, self._low, self._high)
+        return inputs
+
+    def _excess(self, inputs: Floats, conditions: Floats) -> Floats:
+        """By how much each row is broken: 0 where it is kept, and infinity where it is undefined."""
+        values, slopes = self._evaluate(inputs, conditions)
+        excess = np.where(self._equalities, np.abs(values), values)
+        noise = ROUNDING + TOLERANCE * np.where(np.isfinite(slopes), np.abs(slopes), 0).sum(axis=1)
+        return np.where(excess <= noise, 0.0, np.where(np.isnan(excess), math.inf, excess))
+
+    def _evaluate(self, inputs: Floats, conditions: Floats) -> tuple[Floats, Floats]:
+        """The rows, and their derivatives by the scaled inputs."""
+        table = self._function(inputs, conditions).full().reshape(len(self.texts), 1 + len(inputs))
+        return table[:, 0], table[:, 1:] * self._scale(inputs)
+
+    def _scale(self, inputs: Floats) -> Floats:
+        span = self._high - self._low
+        return np.where(np.isfinite(span) & self._free, span, np.maximum(np.abs(inputs), 1.0))
