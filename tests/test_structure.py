@@ -1,8 +1,9 @@
-"""Imports point one way, as docs/structure.md says, and importing is quiet and light."""
+"""As docs/structure.md says: imports point one way, importing is quiet, and each class says what it is."""
 
 import ast
 import subprocess
 import sys
+from collections import defaultdict
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -80,6 +81,39 @@ def test_the_report_knows_a_run_only_by_its_record(modules):
 )
 def test_the_check_knows_each_form_of_import(source, allowed):
     assert (not downward_imports(ast.parse(source), "mpc_tv.model")) is allowed
+
+
+def classes(modules):
+    nodes = ((path, node) for path, tree in modules.items() for node in ast.walk(tree))
+    return [(path, node) for path, node in nodes if isinstance(node, ast.ClassDef)]
+
+
+def namesakes(modules):
+    """The files of each class name that is used twice. An underscore in front makes no other name."""
+    homes = defaultdict(list)
+    for path, node in classes(modules):
+        homes[node.name.lstrip("_")].append(str(path))
+    return {name: paths for name, paths in homes.items() if len(paths) > 1}
+
+
+def undescribed(modules):
+    bare = [f"{path}: class {node.name}" for path, node in classes(modules) if not ast.get_docstring(node)]
+    return bare + [str(path) for path, tree in modules.items() if not ast.get_docstring(tree)]
+
+
+def test_no_two_classes_share_a_name(modules):
+    assert namesakes(modules) == {}
+
+
+def test_every_class_and_module_has_a_docstring(modules):
+    assert undescribed(modules) == []
+
+
+def test_these_two_checks_see_private_and_nested_classes():
+    sources = {"a.py": "'A.'\nclass Step: 'A step.'", "b.py": "def f():\n    class _Step: pass"}
+    modules = {path: ast.parse(source) for path, source in sources.items()}
+    assert namesakes(modules) == {"Step": ["a.py", "b.py"]}
+    assert undescribed(modules) == ["b.py: class _Step", "b.py"]
 
 
 @pytest.mark.parametrize(

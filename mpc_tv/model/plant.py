@@ -21,6 +21,8 @@ class Symbols(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
+    """One entry of `constraints:`: a comparison, or a chain of them, that is hard or has a penalty."""
+
     text: str
     excess: tuple[ca.SX, ...]  # for each mode, a column with one row per comparison; kept where <= 0
     equality: bool  # then the single row is kept where == 0
@@ -38,6 +40,8 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """A switched system with its problem: in each mode, dynamics, a running cost and measurements."""
+
     states: tuple[str, ...]
     modes: tuple[str, ...]
     inputs: tuple[str, ...]
