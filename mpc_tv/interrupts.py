@@ -3,8 +3,9 @@
 import _signal as signal  # type: ignore[import-not-found]  # `signal` adds 70 µs of enum look-ups to a step
 import inspect
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from types import FrameType
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ class SignalGuard:
     come again, so that the work under way can finish. Otherwise it runs at once.
     """
 
-    def __init__(self, numbers: Iterable[int] = ALL_SIGNALS, *, patient: bool = True) -> None:
+    def __init__(self, numbers: Sequence[int] = ALL_SIGNALS, *, patient: bool = True) -> None:
         self.patient = patient
         self._numbers = numbers
         self._handlers: dict[int, Any] = {}
@@ -44,10 +45,9 @@ class SignalGuard:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # where handlers run
-            for number in self._numbers:
-                if callable(handler := signal.getsignal(number)):
-                    self._handlers[number] = handler
-                    signal.signal(number, self._receive)
+            for number in compress(self._numbers, map(callable, map(signal.getsignal, self._numbers))):
+                self._handlers[number] = signal.getsignal(number)
+                signal.signal(number, self._receive)
         self._entered = True
         return self
 

@@ -97,16 +97,16 @@ class Backend:
                 self._workers = None
         return True
 
-    def plan(self, request: Request, started: float) -> Plan:
+    def plan(self, request: Request, grid: Floats, started: float) -> Plan:
         if self.time_limit is not None:
             request = replace(request, deadline=self._at(started, SEARCH_UNTIL))
-        return self._checked(self._ask(_plan, request, self._at(started, PLAN_BY), keep_late=True), request)
+        return self._checked(self._ask(_plan, request, self._at(started, PLAN_BY), keep_late=True), grid)
 
-    def rescue(self, request: Request, started: float) -> Plan | None:
+    def rescue(self, request: Request, grid: Floats, started: float) -> Plan | None:
         """A plan made without the NLP solver, or None: a status says why it was needed, not how it went."""
         request, by = replace(request, deadline=self._at(started, RESCUE_UNTIL)), self._at(started, RESCUE_BY)
         try:
-            return self._checked(self._ask(_rescue, request, by and by + RESCUE_SECONDS), request)
+            return self._checked(self._ask(_rescue, request, by and by + RESCUE_SECONDS), grid)
         except PlanningFailure:
             return None
 
@@ -157,8 +157,8 @@ class Backend:
     def _at(self, started: float, part: float) -> float | None:
         return None if self.time_limit is None else started + part * self.time_limit
 
-    def _checked(self, plan: Any, request: Request) -> Plan:
-        if self._is_usable(plan) and len(plan.t) == len(self.planner.grid(request.t)):
+    def _checked(self, plan: Any, grid: Floats) -> Plan:
+        if self._is_usable(plan) and len(plan.t) == len(grid):
             return plan
         raise PlanningFailure("solver_failed", "the planner's answer is not a usable plan")
 

@@ -17,7 +17,7 @@ def choose_proposal(
     scenario: Scenario,
     grid: Floats,
     seen: Observation,
-    present: Proposal,
+    present: Callable[[], Proposal],
     solve: Planning,
     last: Plan | None,
     rescue: Planning,
@@ -40,7 +40,7 @@ def choose_proposal(
     if settings.safe_mode is not None and seen.unseen > settings.horizon - settings.step / 2:
         return constant(settings.safe_mode, "using the safe mode")
     if seen.too_early:
-        return present
+        return present()
     if seen.state is not None and (plan := solve(seen.state)) is not None:
         return Proposal.of(plan, "planned from the model's prediction" if seen.unseen else "")
     middles = (grid[:-1] + grid[1:]) / 2  # a call that comes a little early still gets its own interval

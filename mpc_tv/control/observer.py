@@ -134,11 +134,10 @@ class Observer:
             state, memory, expected = self._backend.estimate(measurement, self._started)
             state = None if state is None else np.clip(state, plant.state_min, plant.state_max)
             return Estimate(passage.t, state, memory), expected
-        missing = np.isnan(values)
-        if not missing.any():
+        if not any(map(math.isnan, values.tolist())):
             return Estimate(passage.t, values), values
         t, predicted = self._predict(estimate)
-        state = np.where(missing, predicted, values)
+        state = np.where(np.isnan(values), predicted, values)
         return Estimate(t, state), state
 
     def _predict(self, estimate: Estimate) -> tuple[float, Floats]:

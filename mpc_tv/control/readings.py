@@ -94,12 +94,12 @@ def _range(plant: Plant, index: int) -> _Range:
 def _in_order(readings: Any, names: Sequence[str]) -> list[Any]:
     if readings is None:
         return [None] * len(names)
-    if isinstance(readings, Mapping) or _is_labelled(readings):
+    if isinstance(readings, np.ndarray):
+        readings = readings.ravel().tolist()  # with None for each masked element
+    elif isinstance(readings, Mapping) or _is_labelled(readings):
         return [readings.get(name) for name in names]
     if hasattr(readings, "full"):  # a CasADi matrix
         readings = readings.full()
-    if isinstance(readings, np.ma.MaskedArray):
-        readings = readings.ravel().tolist()  # with None for each masked element
     if not isinstance(readings, list | tuple):
         readings = np.asarray(readings, dtype=object).ravel()
     if len(readings) != len(names):

@@ -58,12 +58,13 @@ class ControlStep:
         draft, before, scenario = self._draft, self._before, self._scenario
         if applied is not None:
             draft.correct(applied)
-        state, proposal = None, hold(scenario, self._grid, draft.history.mode, before.inputs)
-        if not draft.holding:
+        if draft.holding:
+            state, proposal = None, self._hold()
+        else:
             seen = self._observe(readings, applied if isinstance(applied, int) else None, earlier)
             state = seen.state
             proposal = choose_proposal(
-                scenario, self._grid, seen, proposal, self._solve, self._plan, self._rescue
+                scenario, self._grid, seen, self._hold, self._solve, self._plan, self._rescue
             )
         situation = Situation(draft.history, self._grid, self._parameters, self._forecasts, draft.surely)
         action = self._actions.apply(proposal, situation)
@@ -100,7 +101,7 @@ class ControlStep:
         grid = self._grid
         self._faults += shortfalls(self._scenario.signals, self._before.forecasts, grid[0], grid[-1])
         try:
-            self._plan = self._backend.plan(self._request(state), self._started)
+            self._plan = self._backend.plan(self._request(state), self._grid, self._started)
         except PlanningFailure as failure:
             self._faults.append(Fault(Status(failure.reason), failure.message))
             self._failures += failure.reason != "timeout"  # a cold start would be slower still
@@ -108,8 +109,11 @@ class ControlStep:
         self._failures = 0
         return self._plan
 
+    def _hold(self) -> Proposal:
+        return hold(self._scenario, self._grid, self._draft.history.mode, self._before.inputs)
+
     def _rescue(self, state: Floats) -> Plan | None:
-        return self._backend.rescue(self._request(state), self._started)
+        return self._backend.rescue(self._request(state), self._grid, self._started)
 
     def _request(self, state: Floats) -> Request:
         previous = self._plan if self._failures < WARM_TRIES else None
