@@ -1,4 +1,4 @@
-"""Find a scenario's mistakes; then show the problem's size and its rules in words."""
+"""Find a scenario's mistakes; then show the problem's size, its data as read, and its rules in words."""
 
 import argparse
 import logging
@@ -10,6 +10,7 @@ from mpc_tv.cli import DONE, options
 if TYPE_CHECKING:
     from mpc_tv.scenario import Scenario
     from mpc_tv.scenario.diagnosis import Diagnosis
+    from mpc_tv.scenario.signal_sources import FileSignal
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,9 @@ def run(args: argparse.Namespace) -> int:
     diagnosis = diagnose(scenario)
     for warning in diagnosis.warnings:
         log.warning("%s", warning)
+    # Those about data files were logged when they were read.
+    doubts = [warning for signal in scenario._file_signals for warning in signal.warnings]
+    diagnosis = diagnosis._replace(warnings=[*doubts, *diagnosis.warnings])
     if args.json:
         options.print_json(_summary(scenario, diagnosis))
         return DONE
@@ -33,6 +37,10 @@ def run(args: argparse.Namespace) -> int:
     print(f"{scenario.name}: no mistakes{warnings}\n")
     for label, text in (*_plant(scenario, diagnosis), *_problem(scenario)):
         print(f"  {label:14}  {text}")
+    for signal in scenario._file_signals:
+        print(f"\nSignal {signal.name}{' of the simulated plant' * (signal.section == 'simulation')}")
+        for label, text in _as_read(signal, scenario):
+            print(f"  {label:14}  {text}")
     print("\nRules" if scenario.rules else "\nNo rules: the mode may change at every step.")
     for rule in scenario.rules:
         print(f"  {rule.text}\n      {rule.describe()}")
@@ -46,6 +54,7 @@ def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
         "name": scenario.name,
         "warnings": diagnosis.warnings,
         **{key: getattr(plant, key) for key in ("states", "modes", "inputs", "signals", "measurements")},
+        "files": [_facts(signal) for signal in scenario._file_signals],
         "time_constants": diagnosis.time_constants,
         "intervals": len(scenario.controller.intervals),
         "unknowns": _unknowns(scenario),
@@ -67,6 +76,59 @@ def _plant(scenario: "Scenario", diagnosis: "Diagnosis") -> Iterator[tuple[str, 
     if diagnosis.time_constants:
         ends = dict.fromkeys(roughly(value, scenario.clock) for value in diagnosis.time_constants)
         yield "time constants", f"{' to '.join(ends)}, at the start"
+
+
+def _facts(signal: "FileSignal") -> dict[str, Any]:
+    read = signal.read
+    return {
+        "signal": signal.name,
+        "section": signal.section,
+        "file": read.file,
+        "source": read.source or None,
+        "column": read.column,
+        "unit": read.unit or None,
+        "where": read.where,
+        "time_column": read.time_column,
+        "time_basis": read.time_basis,
+        "time_marks": read.marks,
+        "interpolate": signal.series.interpolate,
+        "repeat": signal.series.repeat,
+        "rows": len(read.times),
+        "span": [read.times[0], read.times[-1]],
+        "step": read.step,
+        "range": [read.values.min(), read.values.max()],
+    }
+
+
+def _as_read(signal: "FileSignal", scenario: "Scenario") -> Iterator[tuple[str, str]]:
+    """All that could have been misread, with the value at t = 0 to hold against the file."""
+    import numpy as np
+
+    from mpc_tv.scenario.signal_sources import describe_span
+
+    read, series, clock = signal.read, signal.series, scenario.clock
+    yield "file", read.file + f", read as {read.source}" * bool(read.source)
+    picked = (f", where {name} is {' or '.join(texts)}" for name, texts in read.where.items())
+    yield "column", read.column + "".join(picked)
+    yield "time", f"{read.time_column}; {read.time_basis}"
+    span = "the whole year, which wraps" if read.repeat else describe_span(clock, *read.times[[0, -1]])
+    if not read.repeat:
+        span += f" in {clock.local_zone}" * bool(clock.start)
+        span += f", repeated every {clock.describe(series.repeat)}" if series.repeat else ""
+    yield "span", span
+    if read.step is not None:
+        longest = np.diff(read.times).max()
+        uneven = f", at most {clock.describe(longest)}" * bool(longest > 1.1 * read.step)
+        period = {
+            "instant": "",
+            "start": "each for the period after it; ",
+            "end": "each for the period before it; ",
+        }
+        between = "straight lines between them" if series.interpolate == "linear" else "held as steps"
+        yield "rows", f"every {clock.describe(read.step)}{uneven}; {period[read.marks]}{between}"
+    now = series.at(np.zeros(1), np.full(1, 1e-9))[0]
+    unit = f" {read.unit}" * bool(read.unit)
+    yield "values", f"{read.values.min():g} to {read.values.max():g}{unit}; {now:g} at t = 0"
 
 
 def _problem(scenario: "Scenario") -> Iterator[tuple[str, str]]:

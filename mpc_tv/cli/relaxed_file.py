@@ -101,11 +101,17 @@ def _find_weights(table: Table, path: Path) -> list[str]:
     names = [name for name in table.columns if name not in table.time_columns]
     if len(marked := [name for name in names if name.startswith(_PREFIX)]) > 1:
         return marked
-    values = {}
+    values, garbled = {}, []
     for name in names:
-        with suppress(TableError):
+        try:
             values[name] = table.numbers(name, gaps=True)
-    if runs := _runs_summing_to_one(values):
+        except TableError as error:
+            garbled += [error] * table.holds_numbers(name)
+    runs = _runs_summing_to_one(values)
+    # Where the other columns do not make up every row, the garbled one is a weight too.
+    if garbled and not (runs and np.nanmax(np.abs(sum(values[name] for name in runs[0]) - 1)) <= NOISE):
+        raise garbled[0]
+    if runs:
         if all(set(run) <= set(runs[0]) for run in runs):
             return runs[0]
     elif len(rest := names if table.time_columns or len(names) == 1 else names[1:]) == 1:

@@ -30,7 +30,7 @@ from mpc_tv.scenario.settings import (
     controller_settings,
     simulation_settings,
 )
-from mpc_tv.scenario.signal_sources import SignalBuilder
+from mpc_tv.scenario.signal_sources import FileSignal, SignalBuilder
 from mpc_tv.scenario.sources import Sources, anchor_paths
 from mpc_tv.scenario.spec import ScenarioSpec
 from mpc_tv.scenario.timing import ControlGrid, Timing, build_clock, build_timing
@@ -62,6 +62,7 @@ class Scenario:
     connection: Connection | None  # the section of whichever transport it names
     _document: Node
     _files: Mapping[str, bytes]
+    _file_signals: tuple[FileSignal, ...] = ()  # for `mpc-tv check`
 
     def __post_init__(self) -> None:
         # Controllers and runs share a scenario, and a change to an array would be lost in `save` or a pickle.
@@ -171,6 +172,7 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
         connection=next(iter(connections.values()), None),
         _document=mistakes.document,
         _files=builder.files,
+        _file_signals=tuple(builder.from_files),
     )
 
 

@@ -1,12 +1,15 @@
 """Builds a scenario's signals from numbers, formulas, written series and data files."""
 
+import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from mpc_tv.arrays import Floats
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.expression import Expression
@@ -18,9 +21,11 @@ from mpc_tv.scenario.names import Kind, Names
 from mpc_tv.scenario.scope import Scope
 from mpc_tv.scenario.sources import read_bytes
 from mpc_tv.scenario.spec import SignalSpec
-from mpc_tv.scenario.tables import MAX_BYTES, Table, TableOptions, read_table
+from mpc_tv.scenario.tables import MAX_BYTES, Table, TableOptions, TimeSeries, read_table
 
-__all__ = ["SignalBuilder"]
+__all__ = ["FileSignal", "SignalBuilder", "describe_span"]
+
+logger = logging.getLogger(__name__)
 
 Source = Series | float | Expression
 
@@ -32,6 +37,16 @@ _FORMS = {
 }
 
 
+class FileSignal(NamedTuple):
+    """A signal from a data file: what was read, what was made of it, and what looks wrong."""
+
+    section: str
+    name: str
+    read: TimeSeries
+    series: Series
+    warnings: list[str]
+
+
 class SignalBuilder:
     """Turns the `signals` sections of a scenario into `Signals`, reading each data file once."""
 
@@ -41,11 +56,12 @@ class SignalBuilder:
         """`stored` has the content of files by path, which then are not read from the disk."""
         self._names, self._scope, self._clock, self._mistakes = names, scope, clock, mistakes
         self._stored = stored
-        self._tables: dict[tuple[str, TableOptions], Table] = {}
+        self._tables: dict[tuple[str, str], Table] = {}
         self._sources: dict[str, Source] = dict.fromkeys(names.listed("signals"), 0.0)
         self._stepwise: dict[str, bool] = {}
         self._places: dict[str, Keys] = {}
         self.files: dict[str, bytes] = {}
+        self.from_files: list[FileSignal] = []
 
     def lay_over(self, section: str, specs: Mapping[str, SignalSpec], end: float | None) -> Signals:
         """The signals so far, with those of this section in their place. Tables must reach to `end`."""
@@ -57,7 +73,7 @@ class SignalBuilder:
                 continue
             self._places[canonical(name)] = keys
             with self._mistakes.caught(keys, blame=("file",)):  # a later layer may have named another file
-                source = self._sources[listed[index]] = self._source(keys, spec)
+                source = self._sources[listed[index]] = self._source(keys, spec, end)
                 interpolate = source.interpolate if isinstance(source, Series) else spec.interpolate
                 self._stepwise[listed[index]] = interpolate == "previous"
                 if isinstance(source, Series) and end is not None and not source.covers(0, end):
@@ -65,7 +81,7 @@ class SignalBuilder:
         given = {name: s for name, s in self._sources.items() if not isinstance(s, Expression)}
         return Signals(listed, given, self._formulas(), frozenset(filter(self._stepwise.get, listed)))
 
-    def _source(self, keys: Keys, spec: SignalSpec) -> Source:
+    def _source(self, keys: Keys, spec: SignalSpec, end: float | None) -> Source:
         _check_form(spec)
         if spec.value is not None:
             reason = "a signal is known ahead, so it may use only t, parameters and other signals"
@@ -77,13 +93,40 @@ class SignalBuilder:
         if any(self._mistakes.spoiled((key,)) for key in ("time_unit", "start", "time_zone")):
             return 0.0
         if spec.file is not None:
-            times, values = self._table(spec.file, spec).series(spec.column or str(keys[-1]), self._clock)
-        else:
-            times = np.array([self._clock.duration(t) for t in spec.times or ()])
-            values = np.array(spec.values or ())
-        repeat = None if spec.repeat is None else self._clock.duration(spec.repeat)
-        series = Series(times, values, spec.interpolate or "linear", spec.outside == "hold", repeat)
-        return series.with_last_period()
+            return self._from_file(keys, spec, spec.file, end)
+        times = np.array([self._clock.duration(t) for t in spec.times or ()])
+        return self._series(spec, times, np.array(spec.values or ()), spec.interpolate or "linear")
+
+    def _from_file(self, keys: Keys, spec: SignalSpec, file: str, end: float | None) -> Series:
+        all_of_it = end is None or spec.outside == "hold" or spec.repeat is not None
+        read = self._table(file, spec).series(
+            spec.column or str(keys[-1]),
+            self._clock,
+            span=(-math.inf, math.inf) if all_of_it else (0, end or 0),
+            by_default=spec.column is None,
+        )
+        series = self._series(spec, *read.points(spec.interpolate), read)
+        doubts = (*read.warnings, *_doubts(spec, read, end, self._clock))
+        warnings = [f"{'.'.join(map(str, keys))}: {read.file}: {doubt}" for doubt in doubts]
+        self.from_files.append(FileSignal(str(keys[0]), str(keys[-1]), read, series, warnings))
+        for warning in warnings if file not in self._stored else ():  # a copy of a scenario says nothing new
+            logger.warning("%s", warning)
+        return series
+
+    def _series(
+        self,
+        spec: SignalSpec,
+        times: Floats,
+        values: Floats,
+        interpolate: Literal["linear", "previous"],
+        read: TimeSeries | None = None,
+    ) -> Series:
+        repeat = read.repeat if read else None
+        if spec.repeat is not None:
+            repeat = self._clock.duration(spec.repeat)
+        series = Series(times, values, interpolate, spec.outside == "hold", repeat)
+        has_periods = read is not None and read.marks != "instant"
+        return series if has_periods else series.with_last_period()
 
     def _table(self, file: str, spec: SignalSpec) -> Table:
         options = TableOptions(**{key: getattr(spec, key) for key in TableOptions.model_fields})
@@ -91,24 +134,18 @@ class SignalBuilder:
             self.files[file] = (
                 self._stored[file] if file in self._stored else read_bytes(Path(file), MAX_BYTES)
             )
-        if (file, options) not in self._tables:
-            self._tables[file, options] = read_table(self.files[file], Path(file).name, options)
-        return self._tables[file, options]
+        if (key := (file, options.model_dump_json(exclude={"where"}))) not in self._tables:
+            self._tables[key] = read_table(self.files[file], Path(file).name, options)
+        return self._tables[key].with_options(options)
 
     def _shortfall(self, spec: SignalSpec, series: Series, end: float, section: str) -> str:
         table = Path(spec.file).name if spec.file else "the series"
         needs = "the run and its horizon need" if section == "plant" else "the run needs"
-        covered = self._span(series.times[0], series.times[-1])
-        return (
-            f"{table} covers {covered}, but {needs} {self._span(0, end)}; "
-            "extend it, change the run, or set outside: hold to keep its first and last value"
-        )
-
-    def _span(self, *times: float) -> str:
-        try:
-            return " to ".join(f"{self._clock.calendar_time(t):%Y-%m-%d %H:%M}" for t in times)
-        except (ArgumentError, OverflowError, ValueError):
-            return f"t = {times[0]:.10g} to {times[1]:.10g} {self._clock.unit or ''}".rstrip()
+        advice = "extend it, change the run, or set outside: hold to keep its first and last value"
+        if spec.file and (series.times[0] >= end or series.times[-1] <= 0):
+            advice = "they have no time in common, so check the scenario's start, and the file's times"
+        covered = describe_span(self._clock, series.times[0], series.times[-1])
+        return f"{table} covers {covered}, but {needs} {describe_span(self._clock, 0, end)}; {advice}"
 
     def _formulas(self) -> ca.Function:
         names, symbols = self._names, self._scope.symbols
@@ -132,6 +169,35 @@ class SignalBuilder:
                 jumping.add(name)
         signals, jumps = [values[name] for name in listed], [name in jumping for name in listed]
         return tabulate_formulas(signals, jumps, symbols.t, symbols.s, symbols.p, given)
+
+
+def describe_span(clock: Clock, first: float, last: float) -> str:
+    try:
+        return " to ".join(f"{clock.calendar_time(t):%Y-%m-%d %H:%M}" for t in (first, last))
+    except (ArgumentError, OverflowError, ValueError):
+        return f"t = {first:.10g} to {last:.10g} {clock.unit or ''}".rstrip()
+
+
+def _doubts(spec: SignalSpec, read: TimeSeries, end: float | None, clock: Clock) -> Iterator[str]:
+    """Readings that the keys allow, but that are more likely a mistake than meant."""
+    if read.time_unit_assumed and len(read.times) > 2 and end is not None:
+        steps = np.diff(read.times)
+        if steps.min() > end or (clock.unit in ("h", "d") and len(steps) > 9 and not (steps % 60).any()):
+            yield (
+                f"read in {clock.unit}, the rows lie {clock.describe(steps.min())} apart, and the run "
+                f"needs {clock.describe(end)}; if they count seconds, set time_unit: s beside the file, "
+                f"and else time_unit: {clock.unit}"
+            )
+    apart = end is not None and (read.times[0] > end or read.times[-1] < 0)
+    if apart and spec.outside == "hold" and len(read.times) > 1 and not read.repeat:
+        span = describe_span(clock, read.times[0], read.times[-1])
+        yield f"its rows, {span}, lie outside the run, so that outside: hold makes it a constant"
+    jumps = np.abs(np.diff(read.values)) > np.ptp(read.values) / 2
+    if read.on_change and not (spec.interpolate or read.holds) and len(jumps) > 3 and jumps.any():
+        yield (
+            f"{read.source} writes a row only at a change, and this value jumps; "
+            "set interpolate: previous to hold it from row to row, or linear to confirm the ramps"
+        )
 
 
 def _check_form(spec: SignalSpec) -> None:

@@ -5,6 +5,7 @@ import pytest
 from mpc_tv.scenario.sources import bundled
 from tests.cli.calling import call
 from tests.scenario.samples import TANK, changed, write
+from tests.scenario.tables.reading import scenario_with
 
 
 def check(capfd, tmp_path, *changes, flags=()):
@@ -80,3 +81,27 @@ def test_a_coarse_step_and_its_remedy(capfd, tmp_path, changes, code, text):
     remedy = re.findall(r"(controller\.\w+): (\w+)", result.err.split("; set ")[1].split(", or")[0])
     mended = check(capfd, tmp_path, *changes, flags=[f"--set={key}={value}" for key, value in remedy])
     assert (mended.code, mended.err) == (0, "")
+
+
+def test_each_signal_is_shown_as_it_was_read(capfd, tmp_path):
+    prices = {"file": "entsoe-classic.csv", "column": "Day-ahead Price", "time_zone": "UTC"}
+    path = scenario_with(prices, zone="Europe/Helsinki").save(tmp_path)
+    result = call(capfd, "check", path)
+    for text in (
+        "no mistakes, 1 warning",
+        "entsoe-classic.csv, read as ENTSO-E",
+        "Day-ahead Price [EUR/MWh]",
+        "MTU (CET/CEST); Europe/Brussels, as the file says",
+        "2026-01-12 01:00 to 2026-01-12 10:00 in Europe/Helsinki",
+        "every 1 h; each for the period after it; held as steps",
+        "0 to 9 EUR/MWh; 1 at t = 0",
+    ):
+        assert text in result.out
+    summary = call(capfd, "check", path, "--json").json()
+    assert result.err == f"warning: {summary['warnings'][0]}\n"
+    assert [summary["files"][0][key] for key in ("signal", "span", "step", "range")] == [
+        "x",
+        [-1, 8],
+        1,
+        [0, 9],
+    ]

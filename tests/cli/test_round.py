@@ -86,6 +86,7 @@ def test_out_writes_a_table_that_reads_back(tmp_path, capfd):
         ("t,a\n0,1\n1,7\n2,0", [], "relaxed.csv, line 3: the weight 7"),
         ("t,a\n0,1\n1,\n2,0", [], "relaxed.csv, line 3"),
         ("t,a\n0,1\n1,1\n1,0\n2,0", [], "relaxed.csv, line 4: the time 1"),
+        ("t,a,b,c\n0,1,0,0\n1,0.4,0.6 ?,0\n2,0.7,0,0.3\n3,0,0,1", [], "line 3: '0.6 ?' in column 'b'"),
         ("t,a\n0,1", [], "one row"),
         ("t,a,b\n0,0.1,0.2\n1,0.1,0.3", [], "give --columns"),
         ("t,a\n0,1\n1,0", ["--columns", "z"], "z"),

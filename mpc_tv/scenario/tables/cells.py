@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from mpc_tv.errors import TableError
@@ -12,7 +12,7 @@ Row = list[str]
 DATE = re.compile(r"(\d{4}|\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
 CLOCK = re.compile(r"(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?|\s*Uhr)?")
 _ZONE = re.compile(r"[A-Z]{1,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?")
-_STAMP = re.compile(rf"{DATE.pattern}(?:(?:[Tt_]|,?\s+){CLOCK.pattern}\s*({_ZONE.pattern})?)?")
+_STAMP = re.compile(rf"{DATE.pattern}(?:(?:[Tt_]|,?\s+){CLOCK.pattern}\s*\(?({_ZONE.pattern})?\)?)?")
 
 _NUMBER = re.compile(
     r"[-+−]?(?:(?:\d+(?:[.,'’\u00a0\u202f]\d+| \d{3})*\.?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.I
@@ -50,7 +50,11 @@ def kind_of(cell: str) -> CellKind:
 
 
 def match_stamp(cell: str) -> re.Match[str] | None:
-    """A date with perhaps a time. 12 Jan 2026 and Jan 12, 2026 come back as 12.1.2026."""
+    """A date with perhaps a time, or the start of a period `from - to`.
+
+    12 Jan 2026 and Jan 12, 2026 come back as 12.1.2026.
+    """
+    cell = cell.partition(" - ")[0].partition(" – ")[0]
     if (match := _STAMP.fullmatch(cell)) or not (named := _NAMED_MONTH.match(cell)):
         return match
     month = _MONTHS.index((named[2] or named[3]).lower()) + 1
@@ -82,17 +86,28 @@ class Sheet:
     rows: list[Row]
     lines: list[int]
     delimiter: str | None  # None in a workbook
+    noun: str = "line"  # what `lines` counts; in JSON, records
+
+    def take(self, rows: Sequence[int]) -> "Sheet":
+        return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
 
 
 @dataclass(frozen=True)
 class Column:
     """The cells of one column, with the lines that a message cites."""
 
-    file: str
     name: str
     cells: Sequence[str]
-    lines: Sequence[int]
+    body: Sheet
+
+    def place(self, row: int) -> str:
+        return f"{self.body.noun} {self.body.lines[row]}"
+
+    def complaint(self, row: int, cause: str) -> TableError:
+        """About the column as a whole, as it shows in this row."""
+        return TableError(f"{self.body.name}, {self.place(row)}: column {quote(self.name)} {cause}")
 
     def mistake(self, row: int, cause: str) -> TableError:
+        """About the cell in this row."""
         cell = quote(self.cells[row]) if self.cells[row] else "the empty cell"
-        return mistake(self.file, self.lines[row], f"{cell} in column {quote(self.name)} {cause}")
+        return TableError(f"{self.body.name}, {self.place(row)}: {cell} in column {quote(self.name)} {cause}")

@@ -22,7 +22,7 @@ class Header:
     """The names and units of a table's columns."""
 
     file: str
-    line: int | None  # None: the file names no columns
+    line: int | None  # None: the file names no columns; 0: it does, but on no one line
     names: tuple[str, ...]
     units: tuple[str, ...]
     others: tuple[Row, ...] = ()  # further rows above the data, such as the names of groups
@@ -36,9 +36,16 @@ class Header:
         if found:
             numbers = " or ".join(str(index + 1) for index in found)
             raise self._mistake(f"several columns are called {wanted!r}; give the column's number, {numbers}")
-        if re.fullmatch(r"\d{1,9}", wanted) and 1 <= int(wanted) <= len(self.names):
+        if self._is_number(wanted):
             return int(wanted) - 1
         raise self._mistake(f"no column {wanted!r}; {self._advice(wanted)}")
+
+    def has(self, wanted: str | int) -> bool:
+        wanted = str(wanted).strip()
+        return bool(self._matches(wanted)) or self._is_number(wanted)
+
+    def _is_number(self, wanted: str) -> bool:
+        return bool(re.fullmatch(r"\d{1,9}", wanted)) and 1 <= int(wanted) <= len(self.names)
 
     def _matches(self, wanted: str) -> list[int]:
         tests: tuple[Callable[[str], bool], ...] = (
@@ -57,7 +64,7 @@ class Header:
     def _advice(self, wanted: str) -> str:
         if self.line is None:
             return f"the file names none, so give a number from 1 to {len(self.names)}, or set header_line"
-        advice = "there are " + ", ".join(map(quote, self.names[:20])) + (", …" * (len(self.names) > 20))
+        advice = "there are " + ", ".join(map(quote, self.names[:40])) + (", …" * (len(self.names) > 40))
         if close := closest(wanted, [name[:80] for name in self.names]):
             advice = f"did you mean {close!r}? T{advice[1:]}"
         if not wanted.isascii() and not "".join(self.names).isascii():
@@ -85,6 +92,11 @@ def make_header(file: str, rows: Sequence[Row], lines: Sequence[int], width: int
         tuple(_unit(cell, bare=units is not names) for cell in units),
         tuple(row for i, row in enumerate(rows) if i not in (at, below) and width > 1),
     )
+
+
+def header_of(file: str, names: Sequence[str], line: int = 0) -> Header:
+    """From names that are known, and need not be looked for among the rows."""
+    return make_header(file, [list(names)], [line], len(names), first=True)
 
 
 def is_units(row: Row) -> bool:

@@ -112,7 +112,7 @@ def _find_start(rows: list[Row], pattern: _Pattern) -> int:
 
 
 def _is_ruled(row: Row) -> bool:
-    return not "".join(row).strip(" -=_+:")
+    return not "".join(row).strip(" -=_+:*")
 
 
 def _is_numbering(row: Row) -> bool:

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.scenario.tables.cells import DATE, Column, Sheet, Stored, spread
+from mpc_tv.scenario.tables.cells import DATE, CellKind, Column, Stored, kind_of, spread
 
 _GROUPING = {".": ",", ",": "."}
 _NUMBER = {
@@ -20,11 +21,33 @@ _NUMBER = {
 _TO_PLAIN = {
     mark: str.maketrans(f"−{mark}", "-.", f"{other} '’\u00a0\u202f") for mark, other in _GROUPING.items()
 }
+# As dashboards format a value: 21.5 °C, 40%, €0.25
+_WITH_UNIT = re.compile(r"([-+−]?)([€$£]?)(\d(?:[\d.,]*\d)?)\s*((?:[^\W\d_]|[°%€$£])[^\s\d]{0,12}[23]?)?")
 
 
-def parse_numbers(column: Column, body: Sheet, decimal: str | None) -> Floats:
+def strip_unit(column: Column) -> tuple[Column, str]:
+    """The column without the unit that all of its numbers carry, and that unit; or as it is."""
+    cells, unit, first = list(column.cells), "", 0
+    for row, cell in enumerate(cells):
+        if (match := _WITH_UNIT.fullmatch(cell)) is None:
+            if kind_of(cell) is CellKind.NUMBER and any(map(str.isdigit, cell)):
+                return column, ""
+            continue
+        if not (own := match[2] + (match[4] or "")) or kind_of(cell) is CellKind.NUMBER:
+            return column, ""
+        if unit and own != unit:
+            raise column.mistake(
+                row,
+                f"has another unit than {column.cells[first]!r} on {column.place(first)}; "
+                "export plain numbers, or one unit throughout",
+            )
+        cells[row], unit, first = match[1] + match[3], own, first if unit else row
+    return replace(column, cells=cells), unit
+
+
+def parse_numbers(column: Column, decimal: str | None) -> Floats:
     """The column's values, with NaN for each cell that holds no finite number."""
-    mark = decimal or next(_marks_shown(column.cells), None) or _mark_from_context(column, body)
+    mark = decimal or next(_marks_shown(column.cells), None) or _mark_from_context(column)
     values = np.array([_parse(cell, mark) for cell in column.cells])
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if _NUMBER[_GROUPING[mark]].fullmatch(column.cells[row]):
@@ -57,12 +80,12 @@ def _marks_shown(cells: Iterable[str]) -> Iterator[str]:
     return (readings[0] for readings in map(_readings, cells) if len(readings) == 1)
 
 
-def _mark_from_context(column: Column, body: Sheet) -> str:
+def _mark_from_context(column: Column) -> str:
     """The decimal mark of a column whose own cells leave it open."""
     row = next((row for row, cell in enumerate(column.cells) if _readings(cell)), None)
     if row is None:
         return "."
-    cell = column.cells[row]
+    cell, body = column.cells[row], column.body
     mark = "." if "." in cell else ","
     shown = set(_marks_shown(cell.strip() for i in spread(len(body.rows), 500) for cell in body.rows[i]))
     if shown == {mark} or (mark == "." and body.delimiter in (",", " ") and "," not in shown):

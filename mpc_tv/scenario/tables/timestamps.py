@@ -9,7 +9,6 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.scenario.tables.cells import CLOCK, DATE, Column, match_stamp
-from mpc_tv.scenario.tables.options import TableOptions
 from mpc_tv.scenario.tables.zones import parse_offset
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::|$)|$)|\d{8}T")
@@ -17,14 +16,14 @@ _MILLENNIUM = 1000 * 365 * 86400  # seconds
 _FORMS = "write it like 2026-01-12 08:30 or 12.01.2026 08:30, or set time_format"
 
 
-def parse_timestamps(column: Column, options: TableOptions) -> list[datetime]:
+def parse_timestamps(column: Column, pattern: str | None, date_order: str | None) -> list[datetime]:
     """Aware where the cell has an offset, else naive."""
-    if pattern := options.time_format:
-        return _each(
+    if pattern:
+        return parse_each(
             column, lambda cell: datetime.strptime(cell, pattern), f"does not fit time_format {pattern}"
         )
-    day_first = _is_day_first(column, options.date_order)
-    return _each(column, lambda cell: _timestamp(cell, day_first), f"is not a date and time; {_FORMS}")
+    day_first = _is_day_first(column, date_order)
+    return parse_each(column, lambda cell: _timestamp(cell, day_first), f"is not a date and time; {_FORMS}")
 
 
 def parse_clock_times(column: Column, midnight: datetime) -> list[datetime]:
@@ -35,7 +34,7 @@ def parse_clock_times(column: Column, midnight: datetime) -> list[datetime]:
             raise ValueError(cell)
         return midnight + _time_of_day(*match.groups())
 
-    return _each(column, parse, "is not a clock time like the others")
+    return parse_each(column, parse, "is not a clock time like the others")
 
 
 def count_from(epoch: datetime, seconds: Floats, column: Column) -> list[datetime]:
@@ -44,7 +43,7 @@ def count_from(epoch: datetime, seconds: Floats, column: Column) -> list[datetim
     return [epoch + timedelta(0, count) for count in seconds.tolist()]
 
 
-def _each(column: Column, parse: Callable[[str], datetime], complaint: str) -> list[datetime]:
+def parse_each(column: Column, parse: Callable[[str], datetime], complaint: str) -> list[datetime]:
     stamps: list[datetime] = []
     try:
         for cell in column.cells:
@@ -60,7 +59,7 @@ def _timestamp(cell: str, day_first: bool) -> datetime:
             return datetime.fromisoformat(cell)
         except ValueError:
             pass  # 24:00, AM and PM, or a zone's name
-    if (match := match_stamp(cell.partition(" - ")[0])) is None:  # a period counts by its start
+    if (match := match_stamp(cell)) is None:
         raise ValueError(cell)
     first, _, middle, last, hour, minute, second, half, offset = match.groups()
     if int(hour or 0) > 24:

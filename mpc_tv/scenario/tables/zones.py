@@ -1,6 +1,7 @@
 """From what the wall clock showed to the instant, across daylight-saving changes."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -12,7 +13,17 @@ from mpc_tv.scenario.tables.cells import Column
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?")
 # Only abbreviations that mean one thing all over the world.
-_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
+_HOURS |= {"EET": 2, "EEST": 3}
+# Above a whole column, the same abbreviations mean the clock on the wall, which changes in summer.
+_WALL_CLOCKS = {
+    "Europe/Brussels": re.compile(r"(?<![A-Z])(?:CES?T|MES?Z)(?![A-Z])"),
+    "Europe/Helsinki": re.compile(r"(?<![A-Z])EES?T(?![A-Z])"),
+    "Europe/Lisbon": re.compile(r"(?<![A-Z])WET(?![A-Z])"),
+}
+_UTC_IN_LABEL = re.compile(r"(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![A-Z])")
+_IANA_IN_LABEL = re.compile(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+")
+_ABBREVIATION = re.compile(r"(?<![\w/])(?:[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z)(?![\w/])")
 
 
 @lru_cache(maxsize=64)
@@ -33,14 +44,65 @@ def parse_zone(text: str) -> tzinfo | None:
         return parse_offset(text)
 
 
+def zone_of_hours(text: str, per_hour: float = 1) -> timezone | None:
+    """From a number of hours east of Greenwich, as weather files give it."""
+    try:
+        return timezone(timedelta(hours=float(text.strip('" ').replace(",", ".")) / per_hour))
+    except (ValueError, OverflowError):
+        return None
+
+
+def zone_in_label(label: str) -> tzinfo | None:
+    """The zone that a column's name states, as in HourUTC, "MTU (CET/CEST)" or "time (Europe/Oslo)"."""
+    if (named := _IANA_IN_LABEL.search(label)) and (zone := parse_zone(named[0])):
+        return zone
+    if (fixed := _UTC_IN_LABEL.search(label.upper())) and fixed[0] not in ("UTC", "GMT"):
+        return (_wall_clock(label) if re.search("CEST|MESZ|EEST", label) else None) or parse_offset(fixed[0])
+    if "BST" in label:
+        return ZoneInfo("Europe/London") if fixed else None
+    return _wall_clock(label) or (UTC if fixed else None)
+
+
+def _wall_clock(label: str) -> tzinfo | None:
+    return next((ZoneInfo(name) for name, form in _WALL_CLOCKS.items() if form.search(label.upper())), None)
+
+
+def is_standard_time_of(label: str, zone: tzinfo) -> bool:
+    """Whether a column's name says just CET or the like, which fits this zone with or without summer time."""
+    match = _ABBREVIATION.search(label)
+    standard = match and match[0] in ("CET", "MEZ", "EET", "WET") and parse_offset(match[0])
+    return standard == standard_time(zone, 2000)
+
+
+def misnamed_zone(label: str, zone: tzinfo, stamps: Sequence[datetime]) -> str | None:
+    """An abbreviation in a column's name, such as EST, that `zone` does not go by at all of these times."""
+    if (match := _ABBREVIATION.search(label)) is None or zone.utcoffset(None) is not None:
+        return None
+    name = {"MEZ": "CET", "MESZ": "CEST"}.get(match[0], match[0])
+    return match[0] if any(zone.tzname(stamp) != name for stamp in stamps) else None
+
+
+def standard_time(zone: tzinfo, year: int) -> timezone:
+    """The zone's offset outside summer time."""
+    offsets = (zone.utcoffset(datetime(year, month, 15)) for month in (1, 7))
+    return timezone(min(offset or timedelta() for offset in offsets))
+
+
+def offset_text(zone: timezone) -> str:
+    return datetime(2000, 1, 1, tzinfo=zone).isoformat()[19:]
+
+
 def is_newest_first(times: Floats) -> bool:
-    return bool(np.sign(np.diff(times)).sum() < 0)
+    return bool(np.nansum(np.sign(np.diff(times))) < 0)
 
 
 def seconds_since(
     start: datetime, stamps: list[datetime], zone: tzinfo, column: Column, repeated_hour: str | None
 ) -> Floats:
-    """Seconds from `start` to each timestamp; one without an offset is local time in `zone`."""
+    """Seconds from `start` to each timestamp; one without an offset is local time in `zone`.
+
+    A local time that the clocks skipped gives NaN.
+    """
     origin = start.astimezone(UTC)
     wall_origin = origin.replace(tzinfo=None)
     wall = np.array([(stamp - (origin if stamp.tzinfo else wall_origin)).total_seconds() for stamp in stamps])
@@ -48,16 +110,10 @@ def seconds_since(
     second = first
     if zone.utcoffset(None) is None:  # the offset changes
         second = np.array([_offset(stamp.replace(fold=1), zone) for stamp in stamps])
-    if (skipped := np.flatnonzero(first < second)).size:
-        raise column.mistake(
-            skipped[0],
-            f"does not exist in {zone}, where the clocks went forward; "
-            'if the file keeps standard time all year, set time_zone to that offset, as in "+01:00"',
-        )
-    times = wall - first
+    times = np.where(first < second, np.nan, wall - first)
     twice = np.flatnonzero(first > second)[:: -1 if is_newest_first(wall) else 1]
     for night in np.split(twice, np.flatnonzero(np.abs(np.diff(wall[twice])) > 86400) + 1):
-        late = _second_pass(night, wall, column, repeated_hour)
+        late = _second_pass(night, wall, second, column, repeated_hour)
         times[late] = wall[late] - second[late]
     return times
 
@@ -67,7 +123,7 @@ def _offset(stamp: datetime, zone: tzinfo) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
-def _second_pass(rows: Ints, wall: Floats, column: Column, repeated_hour: str | None) -> Ints:
+def _second_pass(rows: Ints, wall: Floats, winter: Floats, column: Column, repeated_hour: str | None) -> Ints:
     """Of the rows in an hour that the clocks showed twice, oldest first, those of its second pass."""
     steps = np.diff(wall[rows])
     if (back := np.flatnonzero(steps < 0)).size:
@@ -80,10 +136,11 @@ def _second_pass(rows: Ints, wall: Floats, column: Column, repeated_hour: str | 
     before, after = wall.min() < wall[rows[0]], wall.max() > wall[rows[-1]]
     if before != after:
         return rows if after else rows[:0]
+    standard = offset_text(timezone(timedelta(seconds=winter[rows[0]])))
     raise column.mistake(
         rows[0],
         "happened twice, as the clocks went back, but the file has it once; set repeated_hour to first or "
-        'second or, if the file keeps standard time all year, time_zone to that offset, as in "+01:00"',
+        f'second or, only if the file never changes to summer time, time_zone: "{standard}"',
     )
 
 
@@ -97,6 +154,6 @@ def refuse_clock_change(stamps: list[datetime], times: Floats, column: Column) -
         if not stamp.tzinfo and stamp.weekday() == 6 and stamp.hour <= 4 and stamp.month in (3, 4, 9, 10, 11):
             raise column.mistake(
                 row,
-                "is an hour out of step, as at a daylight-saving change; set time_zone to the file's zone, "
-                'as in Europe/Berlin, or to its fixed offset, as in "+01:00"',
+                "is an hour out of step, as at a daylight-saving change; set time_zone to the name of the "
+                "file's zone, as in Europe/Berlin or UTC",
             )

@@ -12,6 +12,7 @@ import pytest
 from mpc_tv.clock import Clock
 from mpc_tv.errors import Error
 from tests.scenario.tables.reading import JANUARY, table, workbook
+from tests.scenario.tables.reading import SAMPLES as EXPORTS
 
 SAMPLES = [
     "t,a,b\n0,1.5,2\n1,2.5,3\n2,3,4\n3,1,1\n4,0,0\n",
@@ -61,12 +62,12 @@ def mutate(text, rng):
     return text
 
 
-def count_sound_series(data, rng):
+def count_sound_series(data, rng, columns=3):
     sound = 0
     with contextlib.suppress(Error):
         read = table(data, **rng.choice(OPTIONS))
         assert set(read.time_columns) <= set(read.columns)
-        for column in range(1, min(len(read.columns), 3) + 1):
+        for column in range(1, min(len(read.columns), columns) + 1):
             with contextlib.suppress(Error):
                 assert len(read.numbers(column)) == len(read.lines) == len(read.times())
             with contextlib.suppress(Error):
@@ -87,6 +88,15 @@ def test_mutated_text(seed):
         )
         sound += count_sound_series(data if rng.random() < 0.95 else rng.randbytes(60), rng)
     assert sound > 50  # the mutations do reach the whole reader
+
+
+def test_mutated_exports():
+    rng = random.Random(0)
+    texts = [path.read_text(encoding="utf-8") for path in sorted(EXPORTS.iterdir())]
+    texts += ['{"hourly": {"time": ["2026-01-13", "2026-01-14"], "a": [1, null]}, "utc_offset_seconds": 0}']
+    texts += ['[[{"entity_id": "a", "state": "1", "last_changed": "2026-01-13T00:00Z"}, {"state": "2"}]]']
+    texts += ['{"a": {"1768176000": 1, "1768179600": 2}, "columns": ["t", "b"], "data": [[0, 1], [1, 2]]}']
+    assert sum(count_sound_series(mutate(rng.choice(texts), rng).encode(), rng, 7) for _ in range(200)) > 25
 
 
 def test_mutated_workbooks():

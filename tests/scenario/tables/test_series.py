@@ -55,3 +55,9 @@ def test_skipping_hides_neither_a_gap_nor_a_garbled_number():
 
 def test_a_quantity_that_goes_so_low_may_be_minus_999():
     assert series(csv([0, 1], [-850, -999]))[1] == [-850, -999]
+
+
+def test_states_are_one_and_zero():
+    assert series(csv([0, 1, 2], ["On", "off", "unknown"]), missing="skip") == ([0, 1], [1, 0])
+    with pytest.raises(TableError, match=r"'auto' .* among the states off, on"):
+        series(csv([0, 1, 2], ["on", "off", "auto"]), missing="skip")

@@ -161,3 +161,68 @@ def test_bad_times_are_refused(cells, clock, message):
 def test_an_unknown_zone_is_refused(zone):
     with pytest.raises(ValidationError, match="unknown time zone"):
         TableOptions(time_zone=zone)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Month,Day,Hour,Minute,T_out\n2026,1,13,0,30,1\n2026,1,13,1,30,2",
+        "T_out;Tag;Monat;Jahr;Uhrzeit\n1;13;01;26;00:30\n2;13;01;26;01:30",
+        "station,YEAR,MO,DY,HR,T_out,min\n7,2026.0,1,13,0.5,1,0\n7,2026.0,1,13,1.5,2,0",
+        "made,time,T_out\n2026-02-01 09:00,2026-01-13 00:30,1\n2026-02-01 09:00,2026-01-13 01:30,2",
+        "end,start,T_out\n2026-01-13 01:30,2026-01-13 00:30,1\n2026-01-13 02:30,2026-01-13 01:30,2",
+        "Time zone: UTC\n\ntime,T_out\n2026-01-12 23:30,1\n2026-01-13 00:30,2",
+        "time_in_s,T_out\n1800,1\n5400,2",
+        "time,T_out\n1768260600000,1\n1768264200000,2",
+        "epoch,T_out\n1768260600,1\n1768264200,2",
+    ],
+)
+def test_the_time_is_found(text):
+    assert series(text) == ([0.5, 1.5], [1, 2])
+
+
+def test_hours_from_1_to_24_are_asked_about():
+    text = "Date,Hour,T_out\n" + "".join(f"2026-01-13,{hour},{hour}\n" for hour in range(1, 25))
+    with pytest.raises(TableError, match="from 1 to 24; set time_marks"):
+        series(text)
+    for marks, first in (("instant", 1), ("end", 0)):
+        assert table(text, time_marks=marks).series("T_out", JANUARY).points(None)[0][0] == first
+
+
+@pytest.mark.parametrize("how", ["refuse", "mean"])
+def test_a_constant_column_is_never_the_time(how):
+    with pytest.raises(TableError, match="column 'station' is taken for time, but is the same in every row"):
+        series("station,k,T_out\n7,0,1\n7,1,2", duplicates=how)
+    with pytest.raises(TableError, match="'2026011300' in column 'k' looks like a date"):
+        series("station,k,T_out\n7,2026011300,1\n7,2026011301,2", duplicates=how)
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [("HourUTC", 2), ("Time (CET/CEST)", 0), ("time [EET/EEST]", -1), ("time (America/New_York)", 6)],
+)
+def test_a_zone_in_the_header_has_its_summer_time(name, hour):
+    assert times(["2026-07-13 00:00"], Clock("h", clock_at("2026-07-13").start, UTC), name) == [hour]
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "warned"), [("MEZ", "01", False), ("MEZ", "07", True), ("EST", "01", True)]
+)
+def test_a_zone_that_may_or_may_not_be_meant_is_warned_of(name, day, warned):
+    read = table(f"Zeit ({name}),T_out\n2026-{day}-13 00:00,1").series("T_out", JANUARY)
+    assert bool(read.warnings) == warned
+
+
+def test_a_plain_cet_may_be_the_scenario_s_standard_time():
+    clock = Clock("h", datetime.fromisoformat("2026-07-13T00:00+01:00"))
+    assert times(["2026-07-13 00:00"], clock, "time (CET)") == [0]
+
+
+def test_only_an_empty_row_may_stand_at_a_time_that_does_not_exist():
+    text, clock = (
+        "time,T_out\n2026-03-29 01:00,1\n2026-03-29 02:00,{}\n2026-03-29 03:00,3",
+        clock_at("2026-03-29"),
+    )
+    assert series(text.format(""), clock=clock) == ([1, 2], [1, 3])
+    with pytest.raises(TableError, match=r"does not exist .*; remove the row$"):
+        series(text.format(2).replace("time", "time (CET/CEST)"), clock=clock)
