@@ -8,6 +8,7 @@ from mpc_tv.errors import ArgumentError, CheckpointError, Error, ScenarioError, 
 
 if TYPE_CHECKING:
     from mpc_tv.control import Controller, Decision, Status
+    from mpc_tv.fitting import Fit, fit
     from mpc_tv.planning import Plan
     from mpc_tv.record import Run
     from mpc_tv.rounding import Rounding, round_controls
@@ -22,6 +23,7 @@ __all__ = [
     "Controller",
     "Decision",
     "Error",
+    "Fit",
     "Plan",
     "Rounding",
     "Run",
@@ -29,6 +31,7 @@ __all__ = [
     "ScenarioError",
     "Status",
     "TableError",
+    "fit",
     "load",
     "round_controls",
     "simulate",
@@ -48,6 +51,8 @@ _HOMES = {
     "Run": "record",
     "simulate": "simulation",
     "solve": "simulation",
+    "Fit": "fitting",
+    "fit": "fitting",
 }
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -18,7 +18,20 @@ from mpc_tv.errors import Error
 
 __all__ = ["main"]
 
-COMMANDS = ("run", "solve", "round", "check", "list", "new", "schema", "sweep", "report", "connect", "plant")
+COMMANDS = (
+    "run",
+    "solve",
+    "round",
+    "fit",
+    "check",
+    "list",
+    "new",
+    "schema",
+    "sweep",
+    "report",
+    "connect",
+    "plant",
+)
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 

@@ -108,8 +108,7 @@ def _as_read(signal: "FileSignal", scenario: "Scenario") -> Iterator[tuple[str, 
 
     read, series, clock = signal.read, signal.series, scenario.clock
     yield "file", read.file + f", read as {read.source}" * bool(read.source)
-    picked = (f", where {name} is {' or '.join(texts)}" for name, texts in read.where.items())
-    yield "column", read.column + "".join(picked)
+    yield "column", read.label
     yield "time", f"{read.time_column}; {read.time_basis}"
     span = "the whole year, which wraps" if read.repeat else describe_span(clock, *read.times[[0, -1]])
     if not read.repeat:

@@ -10,20 +10,6 @@ from mpc_tv.errors import ArgumentError, ScenarioError
 if TYPE_CHECKING:
     from mpc_tv.rounding import Rounding
 
-# The reader's keys; its messages name the one that settles an ambiguous file.
-_TABLE_KEYS = {
-    "time": "the time column, by name or counted from 1",
-    "time_unit": "ms, s, min, h or d: the unit of plain times, for rules such as 15 min",
-    "time_format": "a strptime pattern, unix or excel",
-    "time_zone": "for timestamps without an offset",
-    "date_order": "day-first or month-first",
-    "repeated_hour": "first or second, where clocks go back",
-    "delimiter": "a comma, a semicolon, |, tab or space",
-    "decimal": "the decimal mark",
-    "encoding": "the code page of a text file",
-    "header_line": "the line of the column names; 0 for none",
-    "sheet": "the sheet of a workbook",
-}
 _PASSED_ON = ("max_switches", "method", "max_deviation", "threshold", "selection", "shift", "work_limit")
 
 
@@ -42,9 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--work-limit", type=int, metavar="N", help="the most partial plans that method exact extends")
     add("--last-row", choices=("end", "interval"), help="whether it only closes the grid, as by default")
     options.add_output(parser)
-    group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
-    for key, text in _TABLE_KEYS.items():
-        group.add_argument(f"--{key.replace('_', '-')}", metavar="X", help=text)
+    options.add_table_keys(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -53,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.max_switches is args.max_deviation is args.method is None and not args.rule:
         raise ArgumentError("give --max-switches, --max-deviation or a --rule; --method sur has no limit")
-    relaxed = read_relaxed(args.file, args.columns, args.last_row, _given(args, *_TABLE_KEYS))
+    relaxed = read_relaxed(args.file, args.columns, args.last_row, _given(args, *options.TABLE_KEYS))
     rules = [_rule(text) for text in args.rule]
     start = relaxed.start if args.time_zone else None
     if relaxed.start and not start and any(":" in str(rule.get("unavailable")) for rule in rules):

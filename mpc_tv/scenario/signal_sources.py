@@ -171,11 +171,12 @@ class SignalBuilder:
         return tabulate_formulas(signals, jumps, symbols.t, symbols.s, symbols.p, given)
 
 
-def describe_span(clock: Clock, first: float, last: float) -> str:
+def describe_span(clock: Clock, *ends: float) -> str:
+    """From one time to another, or just one, by the calendar if there is one."""
     try:
-        return " to ".join(f"{clock.calendar_time(t):%Y-%m-%d %H:%M}" for t in (first, last))
+        return " to ".join(f"{clock.calendar_time(t):%Y-%m-%d %H:%M}" for t in ends)
     except (ArgumentError, OverflowError, ValueError):
-        return f"t = {first:.10g} to {last:.10g} {clock.unit or ''}".rstrip()
+        return f"t = {' to '.join(f'{t:.10g}' for t in ends)} {clock.unit or ''}".rstrip()
 
 
 def _doubts(spec: SignalSpec, read: TimeSeries, end: float | None, clock: Clock) -> Iterator[str]:

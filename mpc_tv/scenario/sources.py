@@ -87,7 +87,7 @@ class Sources:
     def __init__(self, mistakes: Mistakes) -> None:
         self._mistakes = mistakes
         self._open: dict[str, str] = {}  # the chain of files being read: real path -> name
-        self._count = 0
+        self.files: list[str] = []  # the real paths of all that were read
 
     def read(self, source: Any, kind: Kind) -> Node:
         """A mapping or a file, laid over what it extends."""
@@ -106,8 +106,8 @@ class Sources:
             raise ArgumentError(
                 f"the files extend each other: {' -> '.join([*self._open.values(), str(path)])}"
             )
-        self._count += 1
-        if self._count > MAX_FILES:
+        self.files.append(real)
+        if len(self.files) > MAX_FILES:
             raise ArgumentError(f"more than {MAX_FILES} files are read through extends, the limit")
         data = read_bytes(path, MAX_FILE_BYTES)
         text = decode(data, path)

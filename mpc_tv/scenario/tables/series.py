@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
-from mpc_tv.clock import Clock
+from mpc_tv.clock import SECONDS, Clock
 from mpc_tv.errors import ArgumentError, TableError
 from mpc_tv.scenario.tables.cells import Column, spread
 from mpc_tv.scenario.tables.options import Marks
@@ -16,6 +16,7 @@ from mpc_tv.scenario.tables.options import Marks
 Interpolation = Literal["linear", "previous"]
 
 LONG_GAP = 5  # usual steps
+_SHORT_OUTAGE = 3600  # seconds for which a sensor may be unavailable, as during a restart
 _NO_READING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)  # as weather services mark one
 _STATES = (("off", "on"), ("false", "true"), ("no", "yes"), ("closed", "open"), ("not_home", "home"))
 SWITCH_WORDS = {word: float(value) for pair in _STATES for value, word in enumerate(pair)}
@@ -49,6 +50,13 @@ class TimeSeries:
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.times, self.values))
+
+    @property
+    def label(self) -> str:
+        """The column, and which of its rows."""
+        return self.column + "".join(
+            f", where {name} is {' or '.join(texts)}" for name, texts in self.where.items()
+        )
 
     @property
     def step(self) -> float | None:
@@ -146,6 +154,12 @@ def longest_step(steps: Floats, clock: Clock, max_gap: float | str | None, file:
     usual = float(np.median(steps))
     steady = np.mean(np.abs(steps - usual) <= usual / 4) >= 2 / 3
     return LONG_GAP * usual if steady else np.inf
+
+
+def outages(times: Floats, blanks: Floats, clock: Clock) -> Floats:
+    """For each step from one time to the next: since when there was no value, if for long; else inf."""
+    since = np.append(blanks, np.inf)[blanks.searchsorted(times[:-1], side="right")]
+    return np.where((times[1:] - since) * SECONDS[clock.unit or "s"] > _SHORT_OUTAGE, since, np.inf)
 
 
 def long_gap(gaps: Ints, times: Floats, rows: Ints, column: Column, clock: Clock) -> TableError:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +24,6 @@ from mpc_tv.scenario.tables.times import RowTimes, read_times, refuse_disorder
 
 _DEFAULTS = TableOptions()
 _ALWAYS = (-np.inf, np.inf)
-_SHORT_OUTAGE = 3600  # seconds for which a sensor may be unavailable, as during a restart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,9 +58,35 @@ class Table:
         same = options.model_dump(exclude={"where"}) == self._options.model_dump(exclude={"where"})
         return Table(self._blocks, options, self._parts if same else {})
 
-    def has(self, name: str) -> bool:
-        """Whether a column has this name, or a series in a long table."""
-        return any(block.header.has(name) or _in_long_table(block, name) for block in self._blocks)
+    def find(self, name: str) -> str | None:
+        """The full name of the column, or of a long table's series, that goes by this one; not the time."""
+        for block in self._blocks:
+            part = self._part(block, self._options.where)
+            if block.header.has(name) and not name.isdecimal():
+                if (index := block.header.find(name)) not in part.time.indices:
+                    return block.header.names[index]
+            elif long_tables.value_column(block) is not None and (
+                found := long_tables.find_series(part.block, name)
+            ):
+                return next(iter(found.values()))[0]
+        return None
+
+    def contents(self) -> str:
+        """For a message: what can be asked for."""
+        block = self._main.block
+        names = ", ".join(map(quote, block.header.names[:40]))
+        return f"Its columns are {names}{long_tables.series_names(block)}"
+
+    def first_day(self, zone: tzinfo | None) -> datetime | None:
+        """Midnight before the earliest row, if the rows have dates."""
+        part, clock = self._main, Clock("s", datetime.fromtimestamp(0, UTC), zone)
+        source = part.block.conventions
+        if part.time.holds_numbers and not (self._options.time_format or source.unix or source.parse_time):
+            return None
+        if not (found := part.times(clock)).dated:
+            return None
+        first = clock.calendar_time(float(np.fmin.reduce(found.times)))
+        return first.replace(hour=0, minute=0, second=0, microsecond=0)
 
     def holds_numbers(self, column: str | int) -> bool:
         """Whether most of its values are numbers."""
@@ -244,10 +270,7 @@ class _Part:
         if (
             source.on_change and options.max_gap is None
         ):  # a steady value leaves no rows, so only outages count
-            since = times[rows][1:].copy()
-            inner = (blank_steps >= 0) & (blank_steps < len(steps))
-            np.minimum.at(since, blank_steps[inner], times[blanks][inner])
-            gap = (times[rows][1:] - since) * SECONDS[clock.unit or "s"] > _SHORT_OUTAGE
+            gap = np.isfinite(series.outages(times[rows], times[blanks], clock))
         hole = gap | (has_blank & (not skip))
         begin, end = span if source.source else _ALWAYS
         first = np.flatnonzero(hole & (times[rows][1:] <= begin)).max(initial=-1) + 1
@@ -271,10 +294,6 @@ def read_table(data: bytes, name: str, options: TableOptions = _DEFAULTS) -> Tab
             raise TableError(f"{name}: has no table {options.sheet!r}; set sheet to one of {_titles(blocks)}")
         blocks = [block]
     return Table(blocks, options)
-
-
-def _in_long_table(block: Block, name: str) -> bool:
-    return long_tables.value_column(block) is not None and long_tables.find_series(block, name) is not None
 
 
 def _titles(blocks: list[Block]) -> str:

@@ -52,6 +52,7 @@ class RowTimes:
     marks: Marks | None = None
     typical: TypicalYear | None = None
     plain: bool = False  # the cells count time, and are no dates
+    dated: bool = False  # they are dates of the calendar, and no mere times of day
     unit_assumed: bool = False
     skipped_advice: str = ""
     warnings: tuple[str, ...] = ()
@@ -154,6 +155,7 @@ class _TimeReader:
         if self._clock and (clock.unit is None or (clock.start is None and stamps is not None)):
             keys = "time_unit" if stamps is None else "start (the date and time of t = 0) and time_unit"
             raise column.mistake(0, f"is not a plain number, so the scenario needs {keys}")
+        dated = stamps is not None
         start, stated = clock.start or _EPOCH, self._stated_zone()
         zone = stated or clock.zone or start.tzinfo or UTC
         if stamps is None:
@@ -176,6 +178,7 @@ class _TimeReader:
             column,
             self._zone_in_words(zone) if naive else self._own_offsets(stamps),
             marks="start" if self._found.has_hour_ranges else None,
+            dated=dated,
             skipped_advice=advice,
             warnings=self._zone_warnings(zone, naive),
         )

@@ -1,0 +1,131 @@
+"""The plant simulated over many segments of the grid at once, with its sensitivities.
+
+On interval k, x_(k+1) = F_k(x_k, p) and y_k = h_k(x_k, p). From a segment's first state s, the derivative
+S_k = ∂x_k/∂(s, p) follows S_(k+1) = ∂F_k/∂x S_k + [0, ∂F_k/∂p], from S = [I, 0].
+"""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc_tv.arrays import Floats, Ints
+from mpc_tv.fitting.grid import Grid
+from mpc_tv.fitting.log import Log
+from mpc_tv.model.blend import blend
+from mpc_tv.planning.integrators import Integrator, solve_collocation
+from mpc_tv.scenario import Scenario
+
+PADDING = -1  # in place of a point, where a segment is shorter than the others
+
+_INSIDE = 1e-6  # of an interval: the drivers are read this far from its ends, and so on its side of a jump
+_LATE = 0.2  # of a discrete plant's step: a logger may record what is applied this much later
+
+
+class Shot(NamedTuple):
+    """Simulated segments. The slopes are derivatives by (first state, parameters), along the last axis."""
+
+    states: Floats  # (segments, points, states)
+    outputs: Floats  # (segments, points, sensors)
+    output_slopes: Floats
+    ends: Floats  # (segments, states), after the last interval
+    end_slopes: Floats
+
+
+class LoggedPlant:
+    """The scenario's model with the log's drivers on a grid, as a function of the fitted parameters."""
+
+    def __init__(
+        self, scenario: Scenario, log: Log, grid: Grid, fitted: list[int], integrator: Integrator
+    ) -> None:
+        self.grid = grid
+        self._sizes = len(scenario.plant.states), len(log.measured), len(fitted)
+        self._data = _tabulate(scenario, log, grid, integrator.nodes)
+        self._interval = _interval(scenario, log, fitted, integrator)
+        self._mapped: dict[int, ca.Function] = {}
+
+    def advance(self, states: Floats, parameters: Floats, points: Ints) -> tuple[Floats, Floats]:
+        """One interval from each point: the rows [x_(k+1); y_k], and their derivatives by (x_k, p)."""
+        n, m, q = self._sizes
+        count = len(points)
+        if count not in self._mapped:
+            self._mapped[count] = self._interval.map("intervals", "serial", count, [1], [])
+        arguments = [np.ascontiguousarray(each) for each in (states, parameters, self._data[points])]
+        result = np.empty((count, n + m, 1 + n + q))
+        buffer, run = self._mapped[count].buffer()
+        for index, argument in enumerate(arguments):
+            buffer.set_arg(index, argument.data)
+        buffer.set_res(0, result.data)
+        run()
+        return result[:, :, 0], result[:, :, 1:]
+
+    def shoot(self, starts: Floats, parameters: Floats, points: Ints) -> Shot:
+        """`points` has a row of grid points for each segment."""
+        n, m, q = self._sizes
+        x, slopes = starts, np.tile(np.eye(n, n + q), (len(points), 1, 1))
+        states, outputs = np.empty((*points.shape, n)), np.empty((*points.shape, m))
+        output_slopes = np.empty((*points.shape, m, n + q))
+        with np.errstate(all="ignore"):  # a model that blows up is told by its values
+            for k, column in enumerate(points.T):
+                values, local = self.advance(x, parameters, column)
+                chained = local[:, :, :n] @ slopes
+                chained[:, :, n:] += local[:, :, n:]
+                states[:, k], outputs[:, k], output_slopes[:, k] = x, values[:, n:], chained[:, n:]
+                moves = (column != PADDING) & (self.grid.lengths[column] > 0)
+                x = np.where(moves[:, None], values[:, :n], x)
+                slopes = np.where(moves[:, None, None], chained[:, :n], slopes)
+        return Shot(states, outputs, output_slopes, x, slopes)
+
+
+def pad(segments: list[Ints]) -> Ints:
+    """The segments' points as rows of one length."""
+    points = np.full((len(segments), max(map(len, segments))), PADDING)
+    for row, segment in zip(points, segments, strict=True):
+        row[: len(segment)] = segment
+    return points
+
+
+def _tabulate(scenario: Scenario, log: Log, grid: Grid, nodes: Floats) -> Floats:
+    """A row for each interval: t, its length, the modes' weights; at each node a time, inputs and tables."""
+    plant = scenario.plant
+    lengths = np.where(grid.lengths > 0, grid.lengths, _INSIDE**0.5 * scenario.controller.step)
+    times = grid.times[:, None] + lengths[:, None] * np.clip(nodes, _INSIDE, 1 - _INSIDE)
+    held = times
+    if plant.discrete:
+        held = np.broadcast_to(grid.times[:, None] + _LATE * scenario.controller.step, times.shape)
+    mode = log.mode.series.at(held[:, 0], held[:, 0]) if log.mode else np.zeros(len(times))
+    weights = np.clip(1 - np.abs(mode[:, None] - np.arange(len(plant.modes))), 0, 1)
+    inputs = [log.inputs[name].series if name in log.inputs else None for name in plant.inputs]
+    columns = [
+        s.at(times, held) if s else np.zeros_like(times) for s in (*inputs, *log.signals.series.values())
+    ]
+    by_node = np.stack([times, *columns], axis=2).reshape(len(times), -1)
+    return np.column_stack([grid.times, grid.lengths, weights, by_node])
+
+
+def _interval(scenario: Scenario, log: Log, fitted: list[int], integrator: Integrator) -> ca.Function:
+    """(x, fitted parameters, a row of `_tabulate`) -> the matrix of `advance`, row by row."""
+    plant = scenario.plant
+    x, free = ca.SX.sym("x", len(plant.states)), ca.SX.sym("p", len(fitted))
+    t, dt, weights = ca.SX.sym("t"), ca.SX.sym("dt"), ca.SX.sym("weights", len(plant.modes))
+    first_table = 1 + len(plant.inputs)
+    by_node = ca.SX.sym("drivers", first_table + len(log.signals.series), len(integrator.nodes))
+    data = ca.vertcat(t, dt, weights, ca.vec(by_node))
+    p = ca.SX(ca.DM(plant.parameter_values))
+    p[fitted] = free
+    outputs = [ca.vcat([each.outputs[m] for each in log.measured]) for m in range(len(plant.modes))]
+    model = ca.Function(
+        "model", [*plant.symbols, weights], [blend(plant.dynamics, weights), blend(outputs, weights)]
+    )
+
+    def at(state: ca.SX, node: int) -> tuple[ca.SX, ca.SX]:
+        column = by_node[:, node]
+        signals = log.signals.expression(column[0], p, column[first_table:, :])
+        return model(state, column[1:first_table, :], signals, p, t + dt * integrator.nodes[node], weights)
+
+    inner = ca.SX.sym("inner", len(plant.states), integrator.points)
+    step = integrator.step(lambda state, node: (at(state, node)[0], ca.SX(0)), x, dt, inner)
+    (following,) = solve_collocation([step.state], inner, step.residual, x, ca.vertcat(x, free, data))
+    rows = ca.vertcat(following, at(x, 0)[1])
+    result = ca.densify(ca.horzcat(rows, ca.jacobian(rows, ca.vertcat(x, free)))).T
+    return ca.Function("interval", [x, free, data], [result], {"cse": not integrator.points})
