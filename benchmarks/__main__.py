@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-NAMES = ("compare", "scaling", "rounding", "deadline", "soak", "estimation", "restarts", "paper")
+NAMES = (
+    "compare",
+    "scaling",
+    "rounding",
+    "deadline",
+    "soak",
+    "estimation",
+    "restarts",
+    "paper",
+    "reading",
+    "fitting",
+)
 
 
 def main(names: list[str]) -> int:

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mpc_tv"
 LAYERS = (
     *("rules", "rounding", "model", "scenario", "planning"),
-    *("control", "record", "simulation", "bridges", "report", "cli"),
+    *("control", "record", "simulation", "bridges", "report", "fitting", "cli"),
 )
 
 

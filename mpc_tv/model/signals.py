@@ -83,9 +83,7 @@ class Signals:
     names: tuple[str, ...]
     sources: Mapping[str, Series | float]  # every signal that is not among these is a formula
     formulas: ca.Function  # from tabulate_formulas
-    stepwise: frozenset[str] = (
-        frozenset()
-    )  # with `interpolate: previous`, which also holds for their forecasts
+    stepwise: frozenset[str] = frozenset()  # with `interpolate: previous`, for their forecasts too
 
     @cached_property
     def series(self) -> dict[str, Series]:
