@@ -8,7 +8,7 @@ from mpc_tv.errors import ArgumentError, CheckpointError, Error, ScenarioError, 
 
 if TYPE_CHECKING:
     from mpc_tv.control import Controller, Decision, Status
-    from mpc_tv.fitting import Fit, fit
+    from mpc_tv.fitting import FitResult, fit
     from mpc_tv.planning import Plan
     from mpc_tv.record import Run
     from mpc_tv.rounding import Rounding, round_controls
@@ -23,7 +23,7 @@ __all__ = [
     "Controller",
     "Decision",
     "Error",
-    "Fit",
+    "FitResult",
     "Plan",
     "Rounding",
     "Run",
@@ -51,7 +51,7 @@ _HOMES = {
     "Run": "record",
     "simulate": "simulation",
     "solve": "simulation",
-    "Fit": "fitting",
+    "FitResult": "fitting",
     "fit": "fitting",
 }
 

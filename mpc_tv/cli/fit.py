@@ -10,7 +10,7 @@ from mpc_tv.cli.messages import warning_once
 from mpc_tv.errors import ArgumentError
 
 if TYPE_CHECKING:
-    from mpc_tv.fitting import Fit
+    from mpc_tv.fitting import FitResult
 
 _BETWEEN = {None: "", "previous": "; held from row to row", "linear": "; straight lines between rows"}
 _MORE_KEYS = {
@@ -89,7 +89,7 @@ def _bound(name: str, text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
-def _describe(result: "Fit") -> Iterator[str]:
+def _describe(result: "FitResult") -> Iterator[str]:
     from mpc_tv.scenario.resolution import roughly
     from mpc_tv.scenario.signal_sources import describe_span
 

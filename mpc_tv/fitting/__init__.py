@@ -6,6 +6,6 @@ say how far the result can be trusted, and `procedure` leads through it all.
 """
 
 from mpc_tv.fitting.procedure import fit
-from mpc_tv.fitting.result import Fit
+from mpc_tv.fitting.result import FitResult
 
-__all__ = ["Fit", "fit"]
+__all__ = ["FitResult", "fit"]

@@ -14,7 +14,7 @@ from mpc_tv.arrays import Bools, Floats
 from mpc_tv.errors import ArgumentError, Error, TableError
 from mpc_tv.fitting.grid import Grid, build_grid
 from mpc_tv.fitting.log import Log, read_log
-from mpc_tv.fitting.result import Fit
+from mpc_tv.fitting.result import FitResult
 from mpc_tv.fitting.shooting import LoggedPlant
 from mpc_tv.fitting.solver import CLOSED, ShootingProblem, Solution, Unknowns
 from mpc_tv.fitting.uncertainty import find_spikes, judge
@@ -42,7 +42,7 @@ def fit(
     columns: Mapping[str, Any] | None = None,
     bounds: Bounds | None = None,
     **keys: Any,
-) -> Fit:
+) -> FitResult:
     """Finds the parameters with which the model follows a log best, from the scenario's values as guesses.
 
     log: a data file, or a pandas DataFrame. Its columns are matched by name to the measurements or states,
@@ -79,7 +79,7 @@ def fit(
     uncertainty = judge(solution, grid.readings, fitter.count(grid))
     std = uncertainty.std * np.hypot(fitter.unknowns.unit, solution.parameters)  # times dp/dz
     bounded = np.isclose(solution.parameters, low, 1e-9, 0) | np.isclose(solution.parameters, high, 1e-9, 0)
-    result = Fit(
+    result = FitResult(
         scenario=load(loaded, config={"plant": {"parameters": _by_name(names, solution.parameters)}}),
         parameters=_by_name(names, solution.parameters),
         std=_by_name(names, std),

@@ -33,7 +33,7 @@ PLOT = "fit.png"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class FitResult:
     """Parameters that were fitted to a log, and how far they can be trusted."""
 
     scenario: Scenario  # with the fitted values

@@ -60,7 +60,7 @@ class Unknowns:
         return np.clip(self.unit * np.sinh(z), self.low, self.high)
 
 
-class Iterate(NamedTuple):
+class Linearisation(NamedTuple):
     """Parameters with first states, and the problem linearised there."""
 
     z: Floats
@@ -127,7 +127,7 @@ class ShootingProblem:
             damping *= 0.1 if gain > 0.7 else 1 if gain > 0.25 else 5
         return self._solution(current, bool(converged))
 
-    def _settle(self, z: Floats, starts: Floats, penalty: float) -> Iterate | None:
+    def _settle(self, z: Floats, starts: Floats, penalty: float) -> Linearisation | None:
         """With the best first states for these parameters."""
         best = self._linearise(z, starts, penalty)
         for _ in range(8):
@@ -142,7 +142,7 @@ class ShootingProblem:
             best = better
         return best
 
-    def _linearise(self, z: Floats, starts: Floats, penalty: float) -> Iterate | None:
+    def _linearise(self, z: Floats, starts: Floats, penalty: float) -> Linearisation | None:
         unknowns, (count, n) = self._unknowns, starts.shape
         within = starts.copy()
         within[self._first] = np.clip(starts[self._first], unknowns.state_low, unknowns.state_high)
@@ -182,7 +182,7 @@ class ShootingProblem:
         cost = np.square(errors[:, 0]).sum() + penalty**2 * np.square(gaps[:, 0]).sum()
         response *= np.tile(unknowns.state_range, count)[:, None]
         return (
-            Iterate(z, starts, shot, float(cost), response, reduced)
+            Linearisation(z, starts, shot, float(cost), response, reduced)
             if np.abs(reduced).max() < 1e100
             else None
         )
@@ -197,7 +197,7 @@ class ShootingProblem:
         slopes = np.tile(np.eye(first.shape[1], first.shape[1] + parameters), (len(off), 1))
         return weights[:, None] * np.column_stack([(off / unknowns.state_range).ravel(), slopes])
 
-    def _solution(self, found: Iterate, converged: bool) -> Solution:
+    def _solution(self, found: Linearisation, converged: bool) -> Solution:
         real, sensor = self.points != PADDING, np.nonzero(self._read)[2]
         slopes = np.zeros((*self._read.shape, len(found.z)))
         slopes[self._read] = found.reduced[: len(sensor), 1:] / self.weights[sensor, None]
