@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         return DONE
     warnings = f", {_count(len(diagnosis.warnings), 'warning')}" * bool(diagnosis.warnings)
     print(f"{scenario.name}: no mistakes{warnings}\n")
-    for label, text in (*_plant(scenario, diagnosis), *_problem(scenario)):
+    for label, text in (*_plant(scenario, diagnosis), *_problem(scenario), *_sensor_faults(scenario)):
         print(f"  {label:14}  {text}")
     for signal in scenario._file_signals:
         print(f"\nSignal {signal.name}{' of the simulated plant' * (signal.section == 'simulation')}")
@@ -59,6 +59,7 @@ def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
         "intervals": len(scenario.controller.intervals),
         "unknowns": _unknowns(scenario),
         "steps": scenario.simulation.steps,
+        **{label.replace(" ", "_"): text for label, text in _sensor_faults(scenario)},
         "rules": [rule.describe() for rule in scenario.rules],
     }
 
@@ -146,6 +147,24 @@ def _problem(scenario: "Scenario") -> Iterator[tuple[str, str]]:
     )
     yield "each plan", f"about {_unknowns(scenario):,} unknowns; {method}; {settings.rounding} rounding"
     yield "run", f"{describe(simulation.duration)} in {_count(simulation.steps, 'step')}"
+
+
+def _sensor_faults(scenario: "Scenario") -> Iterator[tuple[str, str]]:
+    """What the plant will do, as `control.fallback` has it."""
+    plant, settings, describe = scenario.plant, scenario.controller, scenario.clock.describe
+    if settings.safe_mode is None:
+        lost = "runs on the model's prediction for good, as there is no controller.safe_mode"
+    else:
+        safe = plant.modes[settings.safe_mode]
+        lost = f"runs on the model's prediction for {describe(settings.horizon)}, then goes to {safe}"
+    several = scenario.estimator is not None and len(plant.measurements) > 1
+    yield "lost sensor", "the other sensors stand in; with all lost, it " * several + lost
+    sensors = plant.states if scenario.estimator is None else plant.measurements
+    watched = [f"{name} after {describe(duration)}" for name, duration in settings.stuck_after.items()]
+    others = [name for name in sensors if name not in settings.stuck_after]
+    parts = [f"counts as lost: {_listed(watched)}"] * bool(watched)
+    parts += [f"is not noticed without stuck_after: {_listed(others)}"] * bool(others)
+    yield "frozen sensor", "; ".join(parts)
 
 
 def _unknowns(scenario: "Scenario") -> int:

@@ -18,6 +18,15 @@ def test_bundled_scenarios_are_sound(capfd, name):
     assert (result.code, result.err, result.json()["name"]) == (0, "", name)
 
 
+def test_it_says_what_the_plant_does_without_its_sensor(capfd, tmp_path):
+    bare = check(capfd, tmp_path).out
+    assert "prediction for good" in bare and "not noticed without stuck_after: level" in bare
+    call(capfd, "new", tmp_path / "mine")
+    starter = call(capfd, "check", tmp_path / "mine.yaml", "--json").json()
+    assert starter["lost_sensor"] == "runs on the model's prediction for 12 h, then goes to off"
+    assert starter["frozen_sensor"] == "counts as lost: T_air after 2 h, T_wall after 12 h"
+
+
 def test_size_and_rules_in_words(capfd, tmp_path):
     result = check(capfd, tmp_path)
     for text in (
