@@ -4,12 +4,14 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import pairwise
 
 from mpc_tv.errors import ArgumentError
 
-SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
-_DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*")
+_TERM = re.compile(r"((?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*")
+_HOURS_MINUTES_SECONDS = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,16 @@ class Clock:
         return self.zone or (self.start.tzinfo if self.start else None)
 
     def duration(self, value: object) -> float:
-        """A number, or a text such as "15 min", in units of plant time."""
-        number, unit = _split(value)
-        if not unit:
-            return number
+        """A number, or a text such as "15 min", "1 h 30 min" or "00:05:00", in units of plant time."""
+        terms = _split(value)
+        if not terms[0][1]:
+            return terms[0][0]
         if self.unit is None:
             raise ArgumentError(f"{value!r} has a unit, but plant time has none: set time_unit")
-        return number * SECONDS[unit] / SECONDS[self.unit]
+        duration = sum(number * SECONDS[unit] for number, unit in terms) / SECONDS[self.unit]
+        if not math.isfinite(duration):
+            raise _no_duration(value)
+        return duration
 
     def plant_time(self, moment: datetime) -> float:
         start, seconds = self._calendar()
@@ -61,10 +66,26 @@ class Clock:
         return self.start.astimezone(UTC), SECONDS[self.unit]
 
 
-def _split(value: object) -> tuple[float, str]:
-    match = None if isinstance(value, bool) else _DURATION.fullmatch(str(value))
-    if match is None or not math.isfinite(number := float(match[1])):
-        raise ArgumentError(f'{value!r} is not a duration: write a number, or one with a unit as in "15 min"')
-    if match[2] and match[2] not in SECONDS:
+def _split(value: object) -> list[tuple[float, str]]:
+    """A duration's terms, each a number and its unit. A sign holds for all of them."""
+    text = str(value).strip().replace("µ", "u").replace("μ", "u")  # the micro sign, and the Greek letter
+    sign, text = (-1.0 if text[0] == "-" else 1.0, text[1:]) if text.startswith(("-", "+")) else (1.0, text)
+    if match := _HOURS_MINUTES_SECONDS.fullmatch(text):
+        text = "{} h {} min {} s".format(*match.groups())
+    elif re.fullmatch(r"\d+:\d\d", text):
+        raise ArgumentError(f"{value!r} could begin with hours or minutes: write {text}:00 or 00:{text:0>5}")
+    terms = [(sign * float(number), unit) for number, unit in _TERM.findall(text)]
+    units = [unit for _, unit in terms]
+    if not terms or _TERM.sub("", text) or not all(units[:-1]) or not math.isfinite(terms[0][0]):
+        raise _no_duration(value)
+    if any(unit and unit not in SECONDS for unit in units):
         raise ArgumentError(f"{value!r} has an unknown unit: use {', '.join(SECONDS)}")
-    return number, match[2]
+    if len(terms) > 1 and not units[-1]:
+        raise ArgumentError(f"the last number of {value!r} needs a unit")
+    if any(SECONDS[unit] <= SECONDS[following] for unit, following in pairwise(units)):
+        raise ArgumentError(f'{value!r} must have the largest unit first, and each once, as in "1 h 30 min"')
+    return terms
+
+
+def _no_duration(value: object) -> ArgumentError:
+    return ArgumentError(f'{value!r} is not a duration: write a number, or one with a unit as in "15 min"')

@@ -69,7 +69,8 @@ class Run:
         """What an audit of the applied modes finds against the rules."""
         if not self.steps:
             return []
-        return audit(self.scenario.rules, self.t, self.mode_indices, self.scenario.plant.initial_mode)
+        rules = self.scenario.rules.ending_at(self.scenario.simulation.duration)
+        return audit(rules, self.t, self.mode_indices, self.scenario.plant.initial_mode)
 
     @property
     def rules_kept(self) -> bool:

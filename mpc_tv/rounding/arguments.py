@@ -90,6 +90,19 @@ def check_positive(name: str, value: object) -> float:
     return float(value)
 
 
+def check_costs(name: str, value: object, names: Sequence[str]) -> Floats:
+    """One for each mode, from a list or from a mapping in which a mode that is left out costs nothing."""
+    if value is None or isinstance(value, Mapping):
+        given = {mode_index(mode, names): cost for mode, cost in (value or {}).items()}
+        value = [given.get(mode, 0.0) for mode in range(len(names))]
+    costs = _numbers(name, value)
+    if costs.shape != (len(names),):
+        raise ArgumentError(f"{name} needs one number for each of the modes {', '.join(names)}")
+    if not (np.isfinite(costs) & (costs >= 0)).all():
+        raise ArgumentError(f"{name} must be finite and 0 or more, not {costs.tolist()}")
+    return costs
+
+
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(f"{name} must be one of {', '.join(choices)}; not {value!r}")

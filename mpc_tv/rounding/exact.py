@@ -4,6 +4,9 @@ The deviations after an interval depend only on how long each mode has run. So p
 those times and in the active mode meet in one node, where a plan survives only if no other leaves
 more freedom under the rules. Nodes further than a threshold from the relaxed times are cut off,
 and bisection finds the smallest threshold that leaves a path.
+
+With switching costs, a plan also survives if it is cheaper, and one pass gives the cheapest plan within a
+threshold. That is the problem of SCARP (F. Bestehorn, C. Hansknecht, C. Kirches and P. Manns).
 """
 
 import math
@@ -30,6 +33,7 @@ class PathLabels(NamedTuple):
     given: Ints  # (2, width, modes): ticks that each mode has run
     states: Floats  # (2, width, state)
     worst: Floats  # (2, width): deviation so far
+    paid: Floats  # (2, width): switching cost so far
     rival: Ints  # (width,): the next label in the same bucket
     buckets: Ints
     parent: NDArray[np.int32]  # of every label made, -1 once it is beaten
@@ -46,17 +50,25 @@ class Pass(NamedTuple):
 
 
 class ExactSearch:
-    """Passes over one problem, under one work limit."""
+    """Passes over one problem, under one work limit. `costs` are those of `move_costs`."""
 
-    def __init__(self, problem: Problem, automaton: Automaton, work_limit: int = WORK_LIMIT) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        automaton: Automaton,
+        work_limit: int = WORK_LIMIT,
+        costs: Floats | None = None,
+    ) -> None:
         self.problem, self.automaton, self.work_left = problem, automaton.cut_at_end(), work_limit
         self.ticks, self.tick = in_ticks(automaton.t)
         n_modes, size = automaton.n_modes, len(automaton.state)
+        self.costs = np.zeros((n_modes + 1, n_modes)) if costs is None else costs
         width = min(_LAYER_NUMBERS // (2 * (n_modes + size)), work_limit) + 2
         kept = min(work_limit, width * len(self.ticks), 2**28) + width + 1
         self.labels = PathLabels(
             np.empty((2, width, n_modes), np.int64),
             np.empty((2, width, size)),
+            np.empty((2, width)),
             np.empty((2, width)),
             np.empty(width, np.int64),
             np.empty(1 << width.bit_length(), np.int64),
@@ -66,10 +78,18 @@ class ExactSearch:
         )
 
     def within(self, threshold: float) -> Pass:
-        """A legal plan that stays within the threshold. Under a cap, one with the fewest switches."""
+        """A legal plan within the threshold: the cheapest and then, under a cap, of fewest switches."""
         plan = np.empty(len(self.ticks), np.int64)
         verdict, deviation, work = _sweep(
-            self.problem, self.automaton, self.labels, self.ticks, self.tick, threshold, self.work_left, plan
+            self.problem,
+            self.automaton,
+            self.costs,
+            self.labels,
+            self.ticks,
+            self.tick,
+            threshold,
+            self.work_left,
+            plan,
         )
         self.work_left -= work
         return Pass(verdict, plan, deviation)
@@ -94,6 +114,7 @@ class ExactSearch:
 def _sweep(
     problem: Problem,
     automaton: Automaton,
+    costs: Floats,
     labels: PathLabels,
     ticks: Ints,
     tick: float,
@@ -106,7 +127,7 @@ def _sweep(
     settle(automaton, automaton.state, labels.states[0, 0], automaton.t[0])
     for i in range(n_modes):
         labels.given[0, 0, i] = 0
-    labels.worst[0, 0], labels.parent[0] = 0.0, 0
+    labels.worst[0, 0], labels.paid[0, 0], labels.parent[0] = 0.0, 0.0, 0
     start, count = 0, 1  # this interval's labels are start, ..., start + count - 1
     work, cut_off = 0, math.inf
     for j in range(len(ticks)):
@@ -136,6 +157,7 @@ def _sweep(
                         switch(automaton, after, new)
                         settle(automaton, after, after, automaton.t[j + 1])
                     labels.worst[there, made] = deviation
+                    labels.paid[there, made] = labels.paid[here, k] + costs[old, new]
                     labels.parent[index], labels.mode[index] = start + k, new
                     survives, compared = _enter(labels, there, made, start + count, mask)
                     made += survives
@@ -166,7 +188,7 @@ def _clear_buckets(labels: PathLabels, expected: int) -> int:
 @inlined
 def _enter(labels: PathLabels, side: int, new: int, start: int, mask: int) -> tuple[bool, int]:
     """Let a new label meet those of its node. Returns whether it survives, and the comparisons made."""
-    given, states = labels.given[side], labels.states[side]
+    given, states, paid = labels.given[side], labels.states[side], labels.paid[side]
     code = int(states[new, MODE])
     for i in range(given.shape[1]):
         code = mix(code, given[new, i])
@@ -177,9 +199,9 @@ def _enter(labels: PathLabels, side: int, new: int, start: int, mask: int) -> tu
         same = True
         for i in range(given.shape[1]):
             same &= given[other, i] == given[new, i]
-        if same and no_worse(states[other], states[new]):
+        if same and paid[other] <= paid[new] and no_worse(states[other], states[new]):
             return False, compared
-        if same and no_worse(states[new], states[other]):
+        if same and paid[new] <= paid[other] and no_worse(states[new], states[other]):
             labels.parent[start + other] = -1
             if before < 0:
                 labels.buckets[bucket] = labels.rival[other]
@@ -194,12 +216,12 @@ def _enter(labels: PathLabels, side: int, new: int, start: int, mask: int) -> tu
 
 @inlined
 def _best_end(automaton: Automaton, labels: PathLabels, side: int, start: int, count: int) -> int:
-    """Of the whole plans that end in no dead end, the one with the fewest switches; -1 if there is none."""
-    best, fewest, least = -1, math.inf, math.inf
+    """Of the whole plans that end in no dead end: the cheapest, with the fewest switches. -1 for none."""
+    best, lowest = -1, (math.inf, math.inf, math.inf)
     for k in range(count):
-        over, worst = labels.states[side, k, OVER], labels.worst[side, k]
-        if labels.parent[start + k] >= 0 and (over < fewest or (over == fewest and worst < least)):
+        rank = (labels.paid[side, k], labels.states[side, k, OVER], labels.worst[side, k])
+        if labels.parent[start + k] >= 0 and rank < lowest:
             settle(automaton, labels.states[side, k], labels.spare[0], automaton.t[-1])
             if can_go_on(automaton, labels.spare):
-                best, fewest, least = k, over, worst
+                best, lowest = k, rank
     return best

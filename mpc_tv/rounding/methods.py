@@ -19,12 +19,13 @@ from mpc_tv.rules import Automaton, RuleSet, allowance
 from mpc_tv.rules.conflicts import longest_start, make_room
 
 
-class Outcome(NamedTuple):
+class RoundedPlan(NamedTuple):
     """What a method found, and what it proved."""
 
     plan: Ints
     lower_bound: float = 0.0  # what the method itself proved about the deviation
     switch_bound: int = 0  # and about the switches
+    cheapest: bool = False  # and about the switching cost
 
 
 @dataclass(frozen=True)
@@ -55,21 +56,21 @@ class Rounder:
     def switch_bound(self, threshold: float) -> float:
         return switch_bound(self.problem, threshold + self.problem.noise, self.automaton.previous, self.first)
 
-    def amdr(self) -> Outcome:
+    def amdr(self) -> RoundedPlan:
         plan = amdr(self.problem, self.automaton, self.selection)
         if plan is None:
             raise self._impossible()
-        return Outcome(plan)
+        return RoundedPlan(plan)
 
-    def exact(self) -> Outcome:
+    def exact(self) -> RoundedPlan:
         plan = self.amdr().plan
         high = self.deviation(plan)
         low = self.lower_bound(high)
         if low < high:
             plan, low = ExactSearch(self.problem, self.automaton, self.work_limit).improve(plan, high, low)
-        return Outcome(plan, low)
+        return RoundedPlan(plan, low)
 
-    def mdr(self, threshold: float) -> Outcome:
+    def mdr(self, threshold: float) -> RoundedPlan:
         """Of the runs from each first mode: the fewest switches within the threshold, else the nearest."""
         start = self.first if self.first >= 0 else self.automaton.previous
         runs = [
@@ -83,36 +84,44 @@ class Rounder:
             theta = self.deviation(plan)
             return max(theta, threshold + 2 * self.problem.noise), self.switches(plan), theta
 
-        return Outcome(min(plans, key=rank))
+        return RoundedPlan(min(plans, key=rank))
 
-    def algorithm_4(self) -> Outcome:
+    def algorithm_4(self) -> RoundedPlan:
         if self.automaton.n_modes != 2 or not self.cap or self.automaton.previous >= 0:
             raise ArgumentError("algorithm4 is for two modes, max_switches of 1 or more, and no history")
         threshold, first = algorithm_4(self.problem, self.automaton.t, self.cap)
         plan = mdr(self.problem, self.automaton, threshold, first, LARGEST_GAMMA)
         assert plan is not None  # with no rules, staying is always legal
-        return Outcome(plan)
+        return RoundedPlan(plan)
 
-    def fewest_switches(self, threshold: float, *, exact: bool) -> Outcome:
+    def fewest_switches(self, threshold: float, *, exact: bool) -> RoundedPlan:
         """Definition 8. MDR answers unless that is not proved best and `exact` is set, or it misses."""
         plan, limit = self.mdr(threshold).plan, threshold + 2 * self.problem.noise
         bound = self.switch_bound(threshold)
         within = self.deviation(plan) <= limit
         if within and (not exact or self.switches(plan) == bound):
-            return Outcome(plan)
+            return RoundedPlan(plan)
         most = self.switches(plan) - 1 if within else len(plan) if self.cap is None else self.cap
         result = ExactSearch(self.problem, self.automaton.capped(most), self.work_limit).within(limit)
         if result.verdict == FOUND:
-            return Outcome(result.plan, switch_bound=self.switches(result.plan))
+            return RoundedPlan(result.plan, switch_bound=self.switches(result.plan))
         if within:
-            return Outcome(plan, switch_bound=self.switches(plan) if result.verdict == NONE else 0)
+            return RoundedPlan(plan, switch_bound=self.switches(plan) if result.verdict == NONE else 0)
         nearest = self.amdr().plan
         if self.deviation(nearest) <= limit:
-            return Outcome(nearest)
+            return RoundedPlan(nearest)
         verdict = "stays" if result.verdict == NONE or bound > most else "found within work_limit stays"
         raise ArgumentError(
             f"no plan {verdict} within a deviation of {threshold:g}; AMDR reaches {self.deviation(nearest):g}"
         )
+
+    def cheapest(self, threshold: float, costs: Floats) -> RoundedPlan:
+        """The least switching cost within the threshold or, at the work limit, a plan with few switches."""
+        search = ExactSearch(self.problem, self.automaton, self.work_limit, costs)
+        result = search.within(threshold + 2 * self.problem.noise)
+        if result.verdict == FOUND:
+            return RoundedPlan(result.plan, cheapest=True)
+        return self.fewest_switches(threshold, exact=False)
 
     def shifted(self, plan: Ints) -> Ints:
         """Section 8.4; a switch that a rule holds back comes as soon as it may."""

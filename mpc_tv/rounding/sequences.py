@@ -1,5 +1,7 @@
 """Measures and moves on a sequence of modes."""
 
+import math
+
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
@@ -14,6 +16,17 @@ def deviation(alpha: Floats, dt: Floats, modes: Ints) -> float:
 
 def count_switches(modes: Ints, previous: int = -1) -> int:
     return int(np.count_nonzero(modes[1:] != modes[:-1])) + int(previous >= 0 and modes[0] != previous)
+
+
+def move_costs(starts: Floats, stops: Floats) -> Floats:
+    """(modes + 1, modes): what a move from a mode to a mode costs. The last row is from "no mode yet"."""
+    costs = np.append(stops, 0.0)[:, None] + starts
+    np.fill_diagonal(costs, 0.0)
+    return costs
+
+
+def switching_cost(costs: Floats, modes: Ints, previous: int = -1) -> float:
+    return math.fsum(costs[np.append(previous, modes[:-1]), modes])
 
 
 def shift_earlier(modes: Ints, intervals: int) -> Ints:

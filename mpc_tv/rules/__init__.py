@@ -8,7 +8,8 @@ How a rule reaches the rounder:
    the `History` through it. The result is plain arrays that say what is left for a plan on that grid.
 3. Rounders and searches know no rule. Interval by interval they ask the automaton whether it `permits` a
    mode, and advance its state (`automaton.py`). At a plan's end they ask whether the plant `can_go_on`
-   (`lookahead.py`). `backtracking.py` does both for those that build one plan at a time.
+   (`lookahead.py`). `backtracking.py` does both for those that build one plan at a time, and
+   `duties.py` lets them see early that a `min_total_on` is lost.
 4. Where no plan keeps all rules, `resolve_conflicts` waives as little as it can.
 
 `reachability.py` bounds the relaxed problem by the same automaton. `audit.py` checks a finished sequence

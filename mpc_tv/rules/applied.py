@@ -1,5 +1,6 @@
 """A finished sequence of modes, read as switches and stays: for the audit and for plots."""
 
+import math
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from itertools import groupby
@@ -21,9 +22,14 @@ class Stay(NamedTuple):
 
 
 class Applied:
-    """N modes between N + 1 times, and the mode before them if there was one."""
+    """N modes between N + 1 times, and the mode before them if there was one.
 
-    def __init__(self, t: ArrayLike, modes: ArrayLike, initial_mode: int | None) -> None:
+    `end` is when the run ends. The sequence may stop short of it; by default the two end together.
+    """
+
+    def __init__(
+        self, t: ArrayLike, modes: ArrayLike, initial_mode: int | None, end: float = math.inf
+    ) -> None:
         self.grid = np.array(t, np.float64)
         self.t: list[float] = self.grid.tolist()
         self.modes: list[int] = np.asarray(modes, np.int64).tolist()
@@ -31,6 +37,7 @@ class Applied:
             raise ArgumentError(
                 f"{len(self.modes)} modes need {len(self.modes) + 1} times, not {len(self.t)}"
             )
+        self.end = self.t[-1] if end == math.inf else max(end, self.t[-1])
         self.initial = None if initial_mode is None or initial_mode < 0 else initial_mode
         moves = zip(self.t, [self.initial, *self.modes], self.modes, strict=False)
         self.switches = [(t, old, new) for t, old, new in moves if old is not None and old != new]
@@ -72,3 +79,9 @@ class Applied:
             budgets[float(period)] = limit + carried
             carried = min(max(budgets[period] - used[period], 0), carry_over)
         return budgets
+
+    def share(self, limit: float, periods: Periods, number: float) -> tuple[float, float]:
+        """How long the run is in a period, and its share of a time that is owed in the whole period."""
+        start, end = periods.start(number), periods.start(number + 1)
+        part = min(end, self.end) - max(start, self.t[0])
+        return part, min(limit * part / (end - start), part) if periods.repeat else limit

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mpc_tv.rules.applied import Applied, Stay
 from mpc_tv.rules.catalogue.budgets import Budget, Forbid
-from mpc_tv.rules.catalogue.totals import MaxTotalOn
+from mpc_tv.rules.catalogue.totals import Total
 from mpc_tv.rules.catalogue.unavailability import Unavailable
 from mpc_tv.rules.rule import Rule
 from mpc_tv.rules.ruleset import RuleSet
@@ -32,7 +32,7 @@ class Breach(NamedTuple):
 
 def audit(rules: RuleSet, t: ArrayLike, modes: ArrayLike, initial_mode: int | None = None) -> list[Breach]:
     """Every breach, in order of time. `modes` holds N indices and `t` N + 1 times."""
-    applied = Applied(t, modes, initial_mode)
+    applied = Applied(t, modes, initial_mode, rules.context.run[1])
     breaches = [
         Breach(index, when, f"{{{rule.text}}} is broken at t = {when:.12g}: {cause}")
         for index, rule in enumerate(rules)
@@ -89,13 +89,36 @@ def _too_long(rule: Rule, applied: Applied, *, inside: bool) -> Faults:
             yield start + rule.limit, f"the {what} lasted {rule.context.clock.describe(end - start)}"
 
 
-def _max_total_on(rule: MaxTotalOn, applied: Applied) -> Faults:
+def _max_total_on(rule: Total, applied: Applied) -> Faults:
     for _, pieces in groupby(applied.pieces(rule.group, rule.periods), lambda piece: piece[0]):
         total = 0.0
         for _, start, end in pieces:
             total += end - start
             if _exceeds(total, rule.limit, end):
                 yield max(start, end - (total - rule.limit)), "the time was used up"
+
+
+def _min_total_on(rule: Total, applied: Applied) -> Faults:
+    """The duty is broken at the moment when the rest of its period becomes too short for it."""
+    idle = applied.pieces(rule.context.all_modes - rule.group, rule.periods)
+    for period, pieces in groupby(idle, lambda piece: piece[0]):
+        part, owed = applied.share(rule.limit, rule.periods, period)
+        spare = part - owed
+        for _, start, end in pieces:
+            if end - start - spare > 2 * slack(rule.limit, end):
+                yield (
+                    start + max(spare, 0),
+                    f"too little time is left for {rule.context.clock.describe(owed)}",
+                )
+                break
+            spare -= end - start
+    whole_run = applied.end - applied.t[0]
+    if (
+        not rule.periods.repeat
+        and rule.group.issuperset(applied.modes)
+        and _exceeds(rule.limit, whole_run, applied.end)
+    ):
+        yield applied.t[0], "the run is too short for it"
 
 
 def _unavailable(rule: Unavailable, applied: Applied) -> Faults:
@@ -114,6 +137,8 @@ _CHECKS: dict[str, Callable[[Any, Applied], Faults]] = {
     "min_on": lambda rule, applied: _too_short(rule, applied.runs(rule.group), applied.t[-1]),
     "min_off": lambda rule, applied: _too_short(rule, applied.pauses(rule.group), applied.t[-1]),
     "max_on": lambda rule, applied: _too_long(rule, applied, inside=True),
+    "max_off": lambda rule, applied: _too_long(rule, applied, inside=False),
     "max_total_on": _max_total_on,
+    "min_total_on": _min_total_on,
     "unavailable": _unavailable,
 }

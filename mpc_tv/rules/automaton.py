@@ -1,7 +1,8 @@
 """All rules as one timed automaton: the only form in which rounders and searches read them.
 
-Its *state* is a flat array: the time, the mode, and the few numbers that each rule remembers. There
-are two transitions: `settle` lets time pass, and `switch` changes the mode. A rule has up to two guards:
+Its *state* is a flat array (`layout.py`): the time, the mode, and the few numbers that each rule remembers.
+There are two transitions: `settle` lets time pass, and `switch` changes the mode.
+A rule has up to two guards:
 
 - on its *events*, the moves that it counts or delays: the next may come at t ≥ `opens`;
 - on the modes *inside* it, whose stay it times: they may run until t ≤ `closes`.
@@ -11,86 +12,60 @@ mode, the one that is nowhere larger allows whatever the other allows; searches 
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.jit import inlined, inner, kernel
-from mpc_tv.rules.tolerance import period_of, slack
-
-# Kinds of rule, and what each keeps in the state.
-WINDOW = 0  # when each of the last `limit` events leaves the window, oldest first
-QUOTA = 1  # events in this period, less those carried over; a forbidden move has a quota of 0
-MIN_STAY = 2  # when the stay may end
-MAX_STAY = 3  # how long the stay has lasted
-MAX_TOTAL = 4  # time inside in this period
-CLOSED = 5  # nothing: `first` and `size` point into Automaton.spans
-FORCING = (MAX_STAY, MAX_TOTAL, CLOSED)  # the kinds that can end a stay
-
-# The head of a state; the rules' numbers begin at HEAD. OVER is the plan's switches less its cap, and
-# TRIED is the look-ahead's counter.
-CLOCK, MODE, OVER, TRIED, HEAD = range(5)
-START, END = range(2)  # the columns of Automaton.spans
-
-RULE = np.dtype(
-    [
-        ("kind", "i8"),
-        ("first", "i8"),  # its numbers are state[first : first + size]
-        ("size", "i8"),
-        ("limit", "f8"),  # a count or a duration
-        ("span", "f8"),  # the length of its window or period; for CLOSED, the scale of rounding errors
-        ("carry", "f8"),  # the most unused events that pass to the next period
-    ]
+from mpc_tv.rules.layout import (
+    CLOCK,
+    CLOSED,
+    DUTY,
+    END,
+    HEAD,
+    MAX_STAY,
+    MAX_TOTAL,
+    MIN_STAY,
+    MODE,
+    OVER,
+    QUOTA,
+    START,
+    TRIED,
+    WINDOW,
+    Automaton,
+    debt,
+    next_debt,
+    period_at,
+    period_start,
 )
+from mpc_tv.rules.tolerance import slack
 
-
-class Automaton(NamedTuple):
-    """What the rules and the history leave for a plan. Mode -1, the last index, is "no mode yet"."""
-
-    t: Floats  # (N + 1,)
-    rules: NDArray[np.void]  # (rules,) of RULE
-    inside: Bools  # (rules, modes + 1): the modes whose stay the rule times
-    events: Bools  # (rules, modes + 1, modes): the moves that it counts or delays
-    spans: Floats  # (spans, 2): start and end of the times at which a rule closes its modes
-    waived: Bools  # (N, rules): where a rule gives way; no rows if none does
-    state: Floats  # at t[0]
-    step: float  # between decisions after t[-1]; 0 if nothing after t[-1] matters
-    ahead: float  # where the look-ahead ends
-    margin: float  # by how much the decisions after t[0] may come early or late
-    cutoff: float  # a wait that ends later is cut to this time, which lets searches merge states
-
-    @property
-    def n_modes(self) -> int:
-        return self.events.shape[2]
-
-    @property
-    def previous(self) -> int:
-        """The mode before the plan, or -1."""
-        return int(self.state[MODE])
-
-    @property
-    def can_force(self) -> bool:
-        """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
-        return any(kind in FORCING for kind in self.rules["kind"].tolist())
-
-    def capped(self, max_switches: float) -> "Automaton":
-        """The same, for plans with at most so many switches."""
-        state = self.state.copy()
-        state[OVER] = -max_switches
-        return self._replace(state=state)
-
-    def cut_at_end(self) -> "Automaton":
-        """The same plans are legal, but the state forgets how long past the grid's end a rule waits."""
-        if self.step:
-            return self
-        state, end = self.state.copy(), float(self.t[-1])
-        for rule in self.rules:
-            if rule["kind"] in (WINDOW, MIN_STAY):
-                waits = state[rule["first"] : rule["first"] + rule["size"]]
-                np.minimum(waits, end, out=waits)
-        return self._replace(state=state, cutoff=end)
+__all__ = [
+    "CLOCK",
+    "CLOSED",
+    "DUTY",
+    "HEAD",
+    "MAX_STAY",
+    "MAX_TOTAL",
+    "MIN_STAY",
+    "MODE",
+    "OVER",
+    "QUOTA",
+    "TRIED",
+    "WINDOW",
+    "Automaton",
+    "breaks",
+    "closes",
+    "deadline",
+    "held_switches",
+    "mix",
+    "no_worse",
+    "opens",
+    "permits",
+    "release",
+    "replay",
+    "settle",
+    "switch",
+    "usage_key",
+]
 
 
 @inner
@@ -102,7 +77,7 @@ def opens(automaton: Automaton, r: int, state: Floats) -> float:
             return -math.inf
         if rule.limit == 0 or rule.span == math.inf:
             return math.inf
-        border = (period_of(state[CLOCK], rule.span) + 1) * rule.span
+        border = period_start(automaton, r, period_at(automaton, r, state[CLOCK]) + 1)
         return border - 0.5 * slack(rule.span, border)
     return state[rule.first]
 
@@ -112,26 +87,49 @@ def closes(automaton: Automaton, r: int, state: Floats) -> float:
     """The latest time until which rule r allows the plant to be inside, from the state's time on."""
     rule, now = automaton.rules[r], state[CLOCK]
     if rule.kind == CLOSED:
+        early = automaton.margin if now > automaton.t[0] else 0.0  # a call may come before the span's end
         for k in range(rule.first, rule.first + rule.size):
             start, end = automaton.spans[k, START], automaton.spans[k, END]
-            if now < end - slack(rule.span, end):
+            if now - early < end - slack(rule.span, end):
                 return start + slack(rule.span, start)
         return math.inf
+    if rule.kind == DUTY:
+        _, end, owed = next_debt(automaton, r, state)
+        return end - owed + slack(rule.limit, end)
     if rule.kind not in (MAX_STAY, MAX_TOTAL):
         return math.inf
     due = now + (rule.limit - state[rule.first])
     due += slack(rule.limit, due)
     if rule.kind == MAX_TOTAL and rule.span < math.inf:
-        border = (period_of(now, rule.span) + 1) * rule.span
-        if due >= border:
-            due = border + rule.limit
-            return due + slack(rule.limit, due) if rule.limit < rule.span else math.inf
+        number = period_at(automaton, r, now) + 1
+        if due >= period_start(automaton, r, number):
+            return _first_excess(automaton, r, number)
     return due
 
 
-@inner
+@inlined
+def _first_excess(automaton: Automaton, r: int, number: float) -> float:
+    """When a stay that holds the start of this period would exceed the total of rule r."""
+    rule = automaton.rules[r]
+    if rule.rows:
+        for k in range(rule.row + int(max(number, 0.0)), rule.row + rule.rows):  # days differ in length
+            due = automaton.spans[k, START] + rule.limit
+            if due + slack(rule.limit, due) < automaton.spans[k, END]:
+                return due + slack(rule.limit, due)
+        number = max(number, rule.rows)
+    due = period_start(automaton, r, number) + rule.limit
+    return due + slack(rule.limit, due) if rule.limit < rule.span else math.inf
+
+
+@inlined
 def settle(automaton: Automaton, source: Floats, state: Floats, t: float) -> None:
     """Make `state` what `source` becomes if no switch happens until t. The two may be one array."""
+    _let_time_pass(automaton, source, state, t, -2 * automaton.margin)
+
+
+@inner
+def _let_time_pass(automaton: Automaton, source: Floats, state: Floats, t: float, least_owed: float) -> None:
+    """`settle`. Running longer than a duty asks is forgotten below `least_owed`, so that states merge."""
     then, mode = source[CLOCK], int(source[MODE])
     for k in range(len(state)):
         state[k] = source[k]
@@ -143,16 +141,20 @@ def settle(automaton: Automaton, source: Floats, state: Floats, t: float) -> Non
             for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
                 state[i] = max(state[i], t - 2 * automaton.margin)
         elif rule.kind != CLOSED:
-            period = period_of(t, rule.span)
-            passed = period - period_of(then, rule.span)
+            period = period_at(automaton, r, t)
+            passed = period - period_at(automaton, r, then)
             if rule.kind == QUOTA:
                 if passed > 0:
                     unused = max(rule.limit - state[k], 0.0) + (passed - 1) * rule.limit
                     state[k] = -min(unused, rule.carry)
-            elif passed > 0:
-                state[k] = max(t - period * rule.span, 0.0) if automaton.inside[r, mode] else 0.0
+                continue
+            if passed > 0:
+                state[k] = debt(automaton, r, period)[1] if rule.kind == DUTY else 0.0
+            elapsed = max(t - (period_start(automaton, r, period) if passed > 0 else then), 0.0)
+            if rule.kind == DUTY:
+                state[k] = max(state[k] - (0.0 if automaton.inside[r, mode] else elapsed), least_owed)
             elif automaton.inside[r, mode]:
-                state[k] += max(t - then, 0.0)
+                state[k] += elapsed
 
 
 @inner
@@ -254,7 +256,7 @@ def usage_key(automaton: Automaton, state: Floats) -> int:
     """A hash, never negative, of the mode and the coarse use of each rule.
 
     That is the number of events that a budget still holds, whether a minimum stay is running, and the
-    quarter of a time limit that is used.
+    quarter of a time limit that is used, or of a duty that is owed.
     """
     key = int(state[MODE]) + 2
     for r in range(len(automaton.rules)):
@@ -266,6 +268,8 @@ def usage_key(automaton: Automaton, state: Floats) -> int:
             continue
         elif rule.kind == QUOTA:
             use = int(state[rule.first])
+        elif rule.kind == DUTY:  # 0 only once it is met
+            use = math.ceil(4 * max(state[rule.first], 0.0) / rule.limit - 1e-9)
         else:
             use = int(4 * state[rule.first] / rule.limit + 1e-9)
         key = mix(mix(key, r), use)
@@ -281,12 +285,22 @@ def mix(code: int, number: int) -> int:
 
 @kernel
 def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
-    """Run modes[k] from times[k] to times[k + 1]. Upper limits count doubts[k] as spent in it too."""
-    settle(automaton, state, state, times[0])
-    for k in range(len(modes)):
-        switch(automaton, state, modes[k])
-        settle(automaton, state, state, times[k + 1])
+    """Run modes[k] from times[k] to times[k + 1].
+
+    Upper limits count doubts[k] as spent in it too, and a duty takes it off the stay before.
+    """
+    _let_time_pass(automaton, state, state, times[0], -math.inf)
+    for k in range(len(modes) + 1):
         for r in range(len(automaton.rules)):
             rule = automaton.rules[r]
-            if rule.kind in (MAX_STAY, MAX_TOTAL) and automaton.inside[r, modes[k]]:
-                state[rule.first] += doubts[k]
+            if rule.kind == DUTY:
+                if k < len(modes) and automaton.inside[r, modes[k]] > automaton.inside[r, int(state[MODE])]:
+                    state[rule.first] += min(doubts[k], times[k] - times[k - 1]) if k else doubts[k]
+                _, whole = debt(automaton, r, period_at(automaton, r, times[k]))
+                state[rule.first] = min(state[rule.first], whole)
+            elif k and rule.kind in (MAX_STAY, MAX_TOTAL) and automaton.inside[r, modes[k - 1]]:
+                state[rule.first] += doubts[k - 1]
+        if k < len(modes):
+            switch(automaton, state, modes[k])
+            _let_time_pass(automaton, state, state, times[k + 1], -math.inf)
+    settle(automaton, state, state, state[CLOCK])

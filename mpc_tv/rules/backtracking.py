@@ -11,6 +11,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.automaton import MODE, Automaton, deadline, no_worse, permits, settle, switch
+from mpc_tv.rules.duties import duty_lost, has_duties
 from mpc_tv.rules.jit import inlined, inner
 from mpc_tv.rules.lookahead import can_go_on, trapped, work_space
 
@@ -78,8 +79,11 @@ def extend(automaton: Automaton, trail: Trail, j: int, new: int) -> bool:
                 return False
     trail.row[j + 1] = row
     entry, last = trail.newest[j + 1], j + 2 == len(automaton.t)
-    if entry or last:
+    duties = trail.due[row] < math.inf and has_duties(automaton)
+    if entry or last or duties:
         settle(automaton, trail.states[row], trail.spare[0], automaton.t[j + 1])
+    if duties and duty_lost(automaton, trail.spare[0]):
+        return False
     while entry:
         trail.work[_COMPARED] += 1
         if no_worse(trail.dead[entry], trail.spare[0]):

@@ -8,14 +8,16 @@ import linecache
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeVar
 from zlib import crc32
 
 import numpy as np
-from numba import njit
+from numba import float64, int64, njit, types
+from numba.core import cgutils
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,6 +42,43 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """An inner kernel so small that a call would cost more than its work."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+class Detached:
+    """An inner kernel that returns a float, and that other kernels reach as `call(address, arguments)`.
+
+    Numba compiles a kernel anew as a part of each of its callers, and of theirs. Code that is large and that
+    few plants need would so triple everyone's first start. This is compiled once, when `address` is read.
+    """
+
+    def __init__(self, function: Callable[..., float], arguments: tuple[Any, ...]) -> None:
+        self._kernel: Any = inner(function)
+        self._signature = float64(*arguments)
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            convention = context.call_conv
+            pointer = builder.inttoptr(
+                values[0], convention.get_function_type(float64, arguments).as_pointer()
+            )
+            given = cgutils.unpack_tuple(builder, values[1])
+            return convention.call_function(builder, pointer, float64, arguments, given)[1]
+
+        @intrinsic
+        def call(typing: Any, address: Any, given: Any) -> Any:
+            return float64(int64, types.Tuple(arguments)), generate
+
+        self.call = call
+
+    @classmethod
+    def taking(cls, *arguments: Any) -> Callable[[Callable[..., float]], "Detached"]:
+        """As a decorator, with the Numba types of the arguments."""
+        return lambda function: cls(function, arguments)
+
+    @cached_property
+    def address(self) -> int:
+        self._kernel.compile(self._signature)
+        compiled = self._kernel.overloads[self._signature.args]
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 def _compile(function: F, **options: bool) -> F:

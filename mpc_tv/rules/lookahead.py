@@ -17,11 +17,12 @@ from mpc_tv.rules.automaton import (
     settle,
     switch,
 )
+from mpc_tv.rules.duties import LANDMARKS, duty_lost, has_duties, moment_to_try
 from mpc_tv.rules.jit import allocating_kernel, inner
 
 DEPTH = 64  # rows of work space, and so the most switches that the look-ahead tries in a row
 _MOVES = 400  # the most that it tries in all
-_TO_REST, _LATE, _EARLY, _TACTICS = range(4)
+_TO_REST, _LATE, _EARLY, _TACTICS = range(4)  # the moments at which it tries each switch
 
 
 @allocating_kernel
@@ -54,9 +55,17 @@ def keeps_in(automaton: Automaton, modes: Ints, states: Floats) -> bool:
 
 @inner
 def trapped(automaton: Automaton, state: Floats) -> bool:
-    """Whether the state's mode must end before any switch is allowed: the commonest dead end, seen early."""
+    """Whether the state is in one of the commonest dead ends, which can be seen early.
+
+    These are that its mode must end before any switch is allowed, and that a duty can no longer be met.
+    The second also arises without a switch, by staying idle for too long.
+    """
     due = deadline(automaton, state)
-    if len(automaton.waived) or due == math.inf or (due >= automaton.t[-1] and not automaton.step):
+    if len(automaton.waived) or due == math.inf:
+        return False
+    if duty_lost(automaton, state):
+        return True
+    if due >= automaton.t[-1] and not automaton.step:
         return False
     if state[OVER] >= 0 and due < automaton.t[-1]:
         return True
@@ -71,21 +80,25 @@ def can_go_on(automaton: Automaton, states: Floats) -> bool:
     """Whether the plant can go on from states[0], at the plan's end. The other rows are work space.
 
     It can if it reaches a mode in which it may rest for good. Failing that, it must last through
-    the look-ahead. Only the first and the last moment for each switch are tried.
+    the look-ahead. Only the first and the last moment for each switch are tried and, with a duty, the
+    landmarks between them.
     """
     if not automaton.step:
         return True
     first_due = deadline(automaton, states[0])
     if first_due == math.inf:
         return True
-    n_modes = automaton.events.shape[2]
+    duties = has_duties(automaton)
+    if duty_lost(automaton, states[0]):
+        return False
+    n_modes, tactics = automaton.events.shape[2], _TACTICS + (LANDMARKS if duties else 0)
     level = moves = 0
     states[0, TRIED] = 0
     while level >= 0 and moves < _MOVES:
         state, after = states[level], states[level + 1]
         tactic, new = int(state[TRIED]) // n_modes, int(state[TRIED]) % n_modes
         state[TRIED] += 1
-        if tactic == _TACTICS:
+        if tactic == tactics:
             level -= 1
             continue
         if new == state[MODE]:
@@ -94,15 +107,21 @@ def can_go_on(automaton: Automaton, states: Floats) -> bool:
         earliest = max(earliest, release(automaton, state, new) + automaton.margin)
         first = np.ceil((earliest - automaton.t[-1]) / automaton.step)
         last = np.floor((deadline(automaton, state) - automaton.t[-1]) / automaton.step)
-        if first > last or (tactic == _EARLY and first == last):
+        if first > last:
             continue
-        t = automaton.t[-1] + (last if tactic == _LATE else first) * automaton.step
+        if duties and tactic != _TO_REST:
+            steps = moment_to_try(automaton, state, new, tactic - _LATE, first, last)
+        else:
+            steps = last if tactic == _LATE else -1.0 if tactic == _EARLY and first == last else first
+        if steps < first:
+            continue
+        t = automaton.t[-1] + steps * automaton.step
         settle(automaton, state, after, t)
         switch(automaton, after, new)
         due = deadline(automaton, after)
         if due == math.inf:
             return True
-        if tactic == _TO_REST or due < t + automaton.step:
+        if tactic == _TO_REST or due < t + automaton.step or duty_lost(automaton, after):
             continue
         moves += 1
         deepest = level + 2 == len(states)

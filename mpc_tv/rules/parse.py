@@ -1,5 +1,6 @@
 """From the mappings that users write to checked rules, and the schema of those mappings."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,9 +19,13 @@ def parse_rules(
     *,
     horizon: float | None = None,
     step: float | None = None,
+    run: tuple[float, float] = (0.0, math.inf),
 ) -> RuleSet:
-    """`horizon` gives `per: horizon` its length; `step` is the time between decisions."""
-    context = RuleContext(tuple(modes), clock, step, horizon)
+    """`horizon` gives `per: horizon` its length; `step` is the time between decisions.
+
+    `run` is the run's start and end, where it has an end that is known beforehand.
+    """
+    context = RuleContext(tuple(modes), clock, step, horizon, run)
     rules: dict[int, Rule] = {}
     problems: list[Mistake] = []
     for index, spec in enumerate(specs):

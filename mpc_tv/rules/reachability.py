@@ -4,6 +4,7 @@ import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.rules.automaton import MAX_STAY, MODE, OVER, Automaton, permits, release, settle, switch
+from mpc_tv.rules.duties import duty_lost, has_duties
 from mpc_tv.rules.jit import kernel
 from mpc_tv.rules.lookahead import trapped
 
@@ -63,6 +64,12 @@ def _available(automaton: Automaton, states: Floats, mask: Bools) -> None:
                     trial[MODE] = old
                     switch(automaton, trial, new)
                     if trapped(automaton, trial):
+                        continue
+                elif has_duties(automaton):
+                    settle(automaton, state, trial, automaton.t[j])
+                    trial[MODE] = old
+                    settle(automaton, trial, trial, automaton.t[j + 1])
+                    if duty_lost(automaton, trial):
                         continue
                 mask[j, new] = True
                 if new == previous and source < 0:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.rules.applied import Applied
-from mpc_tv.rules.automaton import FORCING
+from mpc_tv.rules.layout import FORCING
 from mpc_tv.rules.written import DURATION, OF, RuleContext, Schema, WrittenRule
 
 if TYPE_CHECKING:
@@ -29,10 +29,13 @@ class Outlook(NamedTuple):
     end: float  # its end
     ahead: float  # the end of the look-ahead
     most_switches: int  # that there can be by then, the history's included
+    since: float  # the history's first record, or else `now`
+    until: float  # the run's end; infinite if that is not known
+    due: float  # the latest time at which something is due that a plan must provide for
 
 
 class Encoding(NamedTuple):
-    """A rule's row of `Automaton.rules` (see `automaton.RULE`), and what it adds to the other arrays."""
+    """A rule's row of `Automaton.rules` (see `layout.RULE`), and what it adds to the other arrays."""
 
     kind: int
     state: Sequence[float]  # its numbers before the history's first record
@@ -40,6 +43,9 @@ class Encoding(NamedTuple):
     span: float = math.inf
     carry: float = 0.0
     spans: Sequence[tuple[float, float]] = ()
+    since: float = -math.inf
+    until: float = math.inf
+    reserve: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +100,10 @@ class Rule(ABC):
         """How long a switch goes on mattering to it, totals over the run apart. Older history is pruned."""
         return self.limit
 
+    def due_by(self, end: float, until: float) -> float:
+        """If it asks for running time: up to when a plan that ends at `end` must provide for that."""
+        return -math.inf
+
     @property
     def account(self) -> str | None:
         """If pruning would lose its number in the state: the name under which histories store that."""
@@ -137,7 +147,9 @@ class Rule(ABC):
         """For each interval: how much of the rule is used, and the limit on that."""
 
     def _mask(self, modes: Iterable[int]) -> Bools:
-        return np.isin(np.arange(len(self.context.modes) + 1), list(modes))
+        mask = np.zeros(len(self.context.modes) + 1, np.bool_)
+        mask[list(modes)] = True
+        return mask
 
     def _moves(self, old: Iterable[int], new: Iterable[int]) -> Bools:
         """(modes, modes): the switches from one set of modes to another."""

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.errors import ArgumentError
+from mpc_tv.rules import duties
 from mpc_tv.rules.applied import Applied
-from mpc_tv.rules.automaton import CLOCK, CLOSED, HEAD, MODE, OVER, RULE, Automaton, replay
+from mpc_tv.rules.automaton import CLOCK, CLOSED, DUTY, HEAD, MODE, OVER, Automaton, replay
 from mpc_tv.rules.history import History
+from mpc_tv.rules.layout import RULE
 from mpc_tv.rules.lookahead import DEPTH
 from mpc_tv.rules.rule import Outlook, Rule
 from mpc_tv.rules.tolerance import slack
@@ -81,6 +83,10 @@ class RuleSet:
             raise RuleError(problems)
         return replace(self, rules=rules)
 
+    def ending_at(self, t: float) -> "RuleSet":
+        """The rules for a run that ends at t, so that its last period owes only its share of a duty."""
+        return replace(self, context=replace(self.context, run=(self.context.run[0], t)))
+
     def automaton(
         self, history: History, grid: Floats, *, final: bool = False, excerpt: bool = False
     ) -> Automaton:
@@ -91,9 +97,15 @@ class RuleSet:
         t = np.array(grid, np.float64)
         now, end = float(t[0]), float(t[-1])
         step = 0.0 if final or not self.can_force else float(self.context.step or t[1] - t[0])
-        ahead = end + 2 * self.reach if step else end
+        until = self.context.run[1]
+        if until <= now + slack(t[1] - now, now):  # the run goes on all the same
+            until = math.inf
+        until = min(until, end) if final else until
+        due = max(end, *(rule.due_by(end, until) for rule in self)) if step else end
+        ahead = max(end + 2 * self.reach, due) if step else end
+        since = history.times[0] if history.times else now
         rows, spans, state = self._encode(
-            Outlook(now, end, ahead, history.switches + len(t) + DEPTH), history
+            Outlook(now, end, ahead, history.switches + len(t) + DEPTH, since, until, due), history
         )
         inside, events = self._masks
         automaton = Automaton(
@@ -105,10 +117,12 @@ class RuleSet:
             waived=np.empty((0, len(self)), np.bool_),
             state=state,
             step=step,
-            ahead=ahead,
-            margin=self._jitter_margin(history, now),
+            ahead=float(ahead),
+            margin=float(self._jitter_margin(history, now)),
             cutoff=end if final else math.inf,
         )
+        if self._has_duties:
+            automaton = duties.link(automaton)
         if excerpt:
             inside = inside.copy()
             inside[:, -1] = False
@@ -138,6 +152,10 @@ class RuleSet:
         return self.can_force and all(rule.leaves_room_for_jitter(self.rules, step) for rule in self)
 
     @cached_property
+    def _has_duties(self) -> bool:
+        return any(rule.kind == DUTY for rule in self)
+
+    @cached_property
     def _masks(self) -> tuple[Bools, Bools]:
         m = len(self.modes)
         inside = np.zeros((len(self), m + 1), np.bool_)
@@ -152,8 +170,10 @@ class RuleSet:
         spans: list[tuple[float, float]] = []
         for rule in self:
             code = rule.encode(outlook, history)
-            place = (len(spans), len(code.spans)) if code.kind == CLOSED else (len(state), len(code.state))
-            rows.append((code.kind, *place, code.limit, code.span, code.carry))
+            listed = (len(spans), len(code.spans))
+            place = listed if code.kind == CLOSED else (len(state), len(code.state))
+            duty = (code.since, code.until, code.reserve)
+            rows.append((code.kind, *place, code.limit, code.span, code.carry, *listed, *duty))
             spans += code.spans
             state += code.state
         return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)
@@ -193,7 +213,7 @@ class Usage(NamedTuple):
 
 def usage(rules: RuleSet, t: ArrayLike, modes: ArrayLike, initial_mode: int | None = None) -> list[Usage]:
     """How much of each rule a finished sequence used."""
-    applied, curves = Applied(t, modes, initial_mode), []
+    applied, curves = Applied(t, modes, initial_mode, rules.context.run[1]), []
     for rule in rules:
         used, limit = (np.append(x, x[-1] if len(x) else 0.0) for x in rule.use(applied))
         unit = rule.unit or rules.context.clock.unit or ""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
-from mpc_tv.rules.periods import Periods
+from mpc_tv.rules.periods import DAYS_IN, WHOLE_RUN, CalendarPeriods, Periods
 from mpc_tv.spelling import suggestion
 
 T = TypeVar("T")
@@ -22,7 +22,11 @@ MODES = {"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}
 OF = {"of": {**MODES, "description": "A mode, or a list of modes that count as one."}}
 PERIODS = {
     "per": {**DURATION, "description": "A sliding window: a duration or `horizon`. Or `run`, for a total."},
-    "every": {**DURATION, "description": "The length of fixed periods, counted from t = 0."},
+    "every": {
+        **DURATION,
+        "description": "Fixed periods: a duration, counted from t = 0, or `day` or `week`.",
+    },
+    "from": {"type": "string", "description": 'When each day or week begins, as in "07:00" or "sun 07:00".'},
 }
 
 
@@ -34,6 +38,7 @@ class RuleContext:
     clock: Clock
     step: float | None = None  # between decisions
     horizon: float | None = None
+    run: tuple[float, float] = (0.0, math.inf)  # its start and its end, as far as they are known beforehand
 
     @property
     def all_modes(self) -> frozenset[int]:
@@ -106,7 +111,21 @@ class WrittenRule:
             self.mistakes.append(("every", "give `per` or `every`, not both"))
         elif "per" not in self and "every" not in self and not self._has_stray_key:
             self.mistakes.append((key, f"{key} needs {other_forms}`per: run` or `every: <duration>`"))
-        return Periods(self.get("every", self.length, math.inf))
+        name = str(self.spec.get("every"))
+        if name not in DAYS_IN:
+            if "from" in self:
+                self.mistakes.append(("from", "`from` needs `every: day` or `every: week`"))
+            return self.get("every", self._even_periods, WHOLE_RUN)
+        clock = self.context.clock
+        plain: Periods = self.get("every", lambda _: CalendarPeriods.read(name, "00:00", clock), WHOLE_RUN)
+        if not plain.repeat:
+            return plain
+        return self.get("from", lambda beginning: CalendarPeriods.read(name, beginning, clock), plain)
+
+    def _even_periods(self, value: object) -> Periods:
+        if str(value).isalpha():
+            raise ArgumentError(f'{value!r} is not a period: write day, week, or a duration such as "24 h"')
+        return Periods(self.length(value))
 
     def refuse_keys_but(self, key: str, qualifiers: Iterable[str]) -> None:
         known = (key, *qualifiers)

@@ -205,7 +205,7 @@ class ScenarioSpec(Section):
     extends: Texts | None = key("A file or a bundled name that this file is laid over, or a list of them.")
     name: Text = key("By default, the file's name.", "scenario")
     description: Text = key("A line about the scenario.", "")
-    time_unit: Literal["ms", "s", "min", "h", "d"] | None = key('Plant time\'s unit; allows "15 min".')
+    time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = key('Plant time\'s unit; allows "15 min".')
     start: Text | None = key("The calendar time of t = 0, such as 2026-01-12T00:00+01:00.")
     time_zone: Text | None = key("For clock times and timestamps without an offset, such as Europe/Berlin.")
     plant: PlantSpec = Field(default_factory=PlantSpec, description="The model.")

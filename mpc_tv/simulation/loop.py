@@ -63,7 +63,8 @@ def simulate(scenario: Source, *, progress: Progress | None = None) -> Run:
     """
     with ctrl_c_guard() as interrupts:
         loop = _Loop(load(scenario), "run")
-        with Controller(loop.scenario) as controller:
+        rules = loop.scenario.rules.ending_at(loop.scenario.simulation.duration)
+        with Controller(replace(loop.scenario, rules=rules)) as controller:
             return loop.follow(_controlled(controller, loop.plant), interrupts, progress)
 
 

@@ -6,7 +6,7 @@ import pytest
 from mpc_tv import ArgumentError, round_controls
 from mpc_tv.rounding import round_plan
 from mpc_tv.rules import History, keeps, parse_rules
-from tests.rules.cases import SETTINGS, all_plans, combinations_of_rules, deviations
+from tests.rules.cases import CLOCK, SETTINGS, all_plans, combinations_of_rules, deviations
 
 
 @pytest.mark.parametrize("setting", SETTINGS, ids=lambda setting: setting.name)
@@ -16,12 +16,15 @@ def test_always_legal_and_exact_is_optimal(setting, seed=0):
     plans = all_plans(setting.n_modes, n)
     switches = setting.switches(plans)[:, -1]
     place = setting.n_modes ** np.arange(n)[::-1]
+    before = np.column_stack([np.full(len(plans), setting.previous), plans[:, :-1]])
+    moved = plans != before
     for specs, rules, lawful in combinations_of_rules(setting):
         alpha = rng.dirichlet([0.4] * setting.n_modes, n)
         cap = [None, None, 1, 3][rng.integers(4)]
         legal = lawful if cap is None else lawful & (switches <= cap)
         theta = deviations(alpha, np.diff(t), plans)
         given = {"rules": specs, "history": setting.pairs, "max_switches": cap}
+        given |= {"time_unit": CLOCK.unit, "start": CLOCK.start}
 
         automaton = rules.automaton(setting.history(), t, final=True)
         for method in ("amdr", "sur", "exact"):
@@ -49,6 +52,14 @@ def test_always_legal_and_exact_is_optimal(setting, seed=0):
         result = round_controls(alpha, t, method="exact", max_deviation=allowed, **given)
         assert legal[result.modes @ place] and result.deviation <= allowed + 1e-9, specs
         assert result.optimal and result.switches == switches[legal & (theta <= allowed)].min(), specs
+
+        starts, stops = rng.integers(4, size=(2, setting.n_modes)) / 3
+        costs = (moved * (starts[plans] + np.append(stops, 0)[before])).sum(axis=1)
+        prices = {"start_costs": starts, "stop_costs": stops}
+        result = round_controls(alpha, t, method="exact", max_deviation=allowed, **prices, **given)
+        assert legal[result.modes @ place] and result.deviation <= allowed + 1e-9 and result.optimal, specs
+        assert result.switching_cost == pytest.approx(costs[result.modes @ place]), specs
+        assert result.switching_cost == pytest.approx(costs[legal & (theta <= allowed)].min()), specs
 
 
 def test_two_mode_amdr_is_optimal_also_under_a_growing_allowance(seeds=range(150)):

@@ -45,6 +45,16 @@ def test_at_its_work_limit_exact_returns_its_best_and_claims_no_more():
     assert 0 < cut.lower_bound <= full.deviation < cut.deviation <= amdr.deviation
 
 
+def test_switching_costs_go_by_name_too_and_are_not_called_least_at_the_work_limit():
+    given = {"method": "exact", "max_deviation": 0.25, "modes": ["a", "b", "c"]}
+    full = round_controls(ALPHA, T, start_costs=[0, 5, 0], **given)
+    cut = round_controls(ALPHA, T, start_costs={"b": 5}, work_limit=40, **given)
+    assert full.optimal and not cut.optimal and cut.deviation <= 0.25
+    for result in (full, cut):
+        assert result.to_dict()["switching_cost"] == 5 * [mode for _, mode in result.schedule].count("b")
+    assert round_controls(ALPHA, T, **given).switching_cost is None
+
+
 def test_both_selection_rules_give_the_better_of_each():
     wins = set()
     for budget in range(2, 20):
@@ -121,6 +131,13 @@ def test_long_plans_find_their_way_round_dead_ends():
         ({"selection": "first"}, "selection"),
         ({"max_deviation": 0}, "above 0"),
         ({"max_deviation": 0.1}, "no plan stays within a deviation of 0.1"),
+        ({"start_costs": [1, 2], "max_deviation": 1}, "cannot honour start_costs: use exact"),
+        ({"start_costs": [1, 2], "method": "exact"}, "need max_deviation"),
+        ({"stop_costs": [1], "method": "exact", "max_deviation": 1}, "one number for each"),
+        ({"stop_costs": [1, -1], "method": "exact", "max_deviation": 1}, "0 or more"),
+        ({"stop_costs": {"on": 1}, "method": "exact", "max_deviation": 1}, "no mode 'on'"),
+        ({"stop_costs": [1, 1], "method": "exact", "max_deviation": 0.1}, "no plan stays within"),
+        ({"rules": [{"min_total_on": 3, "per": "run", "of": 1}]}, "longer than the run"),
         ({"modes": ["a", "a"]}, "2 different names"),
         ({"history": "on"}, "no mode 'on'"),
         ({"history": [1, 0]}, "pairs"),

@@ -7,7 +7,7 @@ from benchmarks.peers.milp import solve_milp
 from benchmarks.peers.plain_amdr import plain_amdr
 from mpc_tv import round_controls, solve
 from mpc_tv.rounding import deviation
-from tests.rounding.public_data import rows_of
+from tests.rounding.public_data import path_of, rows_of
 
 COOLING = {2: 4424.3056, 4: 1603.3292, 6: 1172.2217, 8: 807.5358, 10: 590.8321}
 COOLING |= {12: 499.0272, 15: 421.4432, 20: 336.6104, 30: 246.3286}
@@ -36,6 +36,19 @@ def test_the_three_mode_fishing_data(every, method, thetas):
         result = round_controls(rows[:-1, 3:], rows[:, 0], max_switches=budget, method=method)
         assert result.deviation == pytest.approx(theta, abs=1e-6) and result.switches <= budget
         assert result.optimal or method == "amdr"
+
+
+@pytest.mark.parametrize(
+    ("n", "costs"), [(128, [12.9, 7.5, 5.4]), (256, [20.5, 14.0, 8.6]), (512, [41.0, 23.7, 18.3])]
+)
+def test_switching_costs_are_the_optima_that_scarp_publishes(n, costs):
+    alpha, t = np.loadtxt(path_of(f"scarp-fishing-{n}", ".dat")), np.linspace(0, 12, n + 1)
+    prices = {"start_costs": [2, 1, 0], "stop_costs": [0.1, 0.1, 0]}
+    for factor, cost in zip([1, 1.5, 2], costs, strict=True):
+        allowed = factor * 5 / 6 * t[1]
+        result = round_controls(alpha, t, method="exact", max_deviation=allowed, **prices)
+        assert result.switching_cost == pytest.approx(cost, abs=1e-12)
+        assert result.optimal and result.deviation <= allowed + 1e-9
 
 
 def test_the_egerstedt_problem():

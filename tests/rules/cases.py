@@ -1,12 +1,18 @@
 """Small cases whose every plan can be listed, and judged by the audit."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from itertools import combinations, product
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from mpc_tv.clock import Clock
 from mpc_tv.rules import History, RuleError, audit, parse_rules
+
+# From a Saturday evening into the Sunday on which clocks go forward: t = 0.5 is 07:00.
+CLOCK = Clock("d", datetime(2026, 3, 28, 18, tzinfo=ZoneInfo("Europe/Berlin")))
 
 # On a grid of about 0.1, with some durations off it.
 RULES = [
@@ -24,6 +30,13 @@ RULES = [
     {"max_total_on": 0.4, "per": "run", "of": 0},
     {"forbid": {"from": 1, "to": 0}},
     {"unavailable": [0.55, 0.7], "of": 1},
+    {"max_off": 0.25, "of": 1},
+    {"min_total_on": 0.2, "every": 0.4, "of": 1},
+    {"min_total_on": 0.3, "per": "run", "of": 0},
+    {"min_total_on": "9 h", "every": "day", "from": "07:00", "of": 1},
+    {"max_total_on": 0.3, "every": "day", "from": "08:00", "of": 1},
+    {"max_switches": 2, "every": "week", "from": "sun 07:00", "carry_over": 1},
+    {"unavailable": ["19:00", "07:00"], "days": ["sat"], "of": 0},
 ]
 GROUP_RULES = [
     {"max_starts": 1, "per": 0.4, "of": [1, 2]},
@@ -31,6 +44,8 @@ GROUP_RULES = [
     {"min_off": 0.3, "of": [0, 2]},
     {"max_on": 0.3, "of": [1, 2]},
     {"forbid": {"from": [0, 1], "to": 2}},
+    {"max_off": 0.2, "of": [1, 2]},
+    {"min_total_on": 0.35, "every": 0.55, "of": [1, 2]},
 ]
 
 
@@ -65,6 +80,9 @@ class Setting:
     @property
     def previous(self):
         return self.past[-1] if self.past else -1 if self.initial is None else self.initial
+
+    def rules(self, specs):
+        return parse_rules(specs, self.names, CLOCK, run=(0, self.t[-1]))
 
     def history(self):
         history = History(self.initial)
@@ -102,7 +120,7 @@ def deviations(alpha, dt, plans):
 
 @cache
 def _legal(setting, index):
-    rules = parse_rules([setting.specs[index]], setting.names)
+    rules = setting.rules([setting.specs[index]])
     if setting.past and setting.breaches(rules, []):
         return None
     plans = all_plans(setting.n_modes, len(setting.steps)).tolist()
@@ -115,7 +133,7 @@ def combinations_of_rules(setting):
     for chosen in [*combinations(usable, 1), *combinations(usable, 2)]:
         specs = [setting.specs[index] for index in chosen]
         try:
-            rules = parse_rules(specs, setting.names)
+            rules = setting.rules(specs)
         except RuleError:
             continue
         yield specs, rules, np.logical_and.reduce([_legal(setting, index) for index in chosen])

@@ -39,6 +39,13 @@ def sequence(spec, digits):
         ({"max_total_on": 2, "every": 4, "of": "heat"}, 0, "00111100", []),
         ({"max_total_on": 2, "every": 4, "of": "heat"}, 0, "1011", [3]),
         ({"max_total_on": 1, "every": 2.5, "of": "heat"}, 0, "1010", [2]),
+        ({"max_off": 2, "of": "heat"}, 0, "02100", []),
+        ({"max_off": 2, "of": "heat"}, 0, "0201000", [2, 6]),
+        ({"min_total_on": 2, "every": 4, "of": "heat"}, 0, "00111001", []),
+        ({"min_total_on": 2, "every": 4, "of": "heat"}, 0, "11110210", [7]),
+        ({"min_total_on": 2, "every": 4, "of": "heat"}, 0, "110001", []),
+        ({"min_total_on": 2, "every": 4, "of": "heat"}, 0, "110000", [5]),
+        ({"min_total_on": 1, "every": 2.5, "of": ["heat", "cool"]}, 0, "00200", [1.5, 4.5]),
         ({"forbid": {"from": "heat", "to": "cool"}}, 1, "21021", [0]),
         ({"unavailable": [1, 2.5], "of": "heat"}, 0, "1001", []),
         ({"unavailable": [1, 2.5], "of": "heat"}, 0, "1011", [2]),
@@ -59,6 +66,8 @@ def test_breaches_are_found_where_they_happen(spec, initial, digits, times):
         ({"max_on": 3, "of": "heat"}, "012012", "333333"),
         ({"max_total_on": 2, "every": 3, "of": "heat"}, "012012", "222222"),
         ({"max_total_on": 5, "per": "run", "of": "heat"}, "012234", "555555"),
+        ({"max_off": 3, "of": "heat"}, "100100", "333333"),
+        ({"min_total_on": 2, "every": 4, "of": "heat"}, "012212", "222211"),
         ({"forbid": {"from": "heat", "to": "off"}}, "000111", "000000"),
         ({"unavailable": [2.5, 4], "of": "heat"}, "011011", "110011"),
     ],
@@ -69,4 +78,4 @@ def test_usage_follows_the_sequence(spec, used, limit):
         "".join("-" if np.isnan(x) else f"{x:g}" for x in values) for values in (curve.used, curve.limit)
     ]
     assert drawn == [used + used[-1], limit + limit[-1]]
-    assert curve.upper == ("min_on" not in spec)
+    assert curve.upper == (not next(iter(spec)).startswith("min"))

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from mpc_tv.clock import Clock
 from mpc_tv.rounding import round_plan
 from mpc_tv.rules import History, RuleError, audit, follow, keeps, parse_rules, resolve_conflicts
 
@@ -127,3 +128,39 @@ def test_jitter_does_not_shut_out_a_mode_that_runs_for_one_step():
     rng = np.random.default_rng(0)
     rules = parse_rules([{"max_on": 0.1, "of": 1}], NAMES[:2], step=0.1)
     assert sum(run(rng, rules, 0.1 * np.arange(41) + rng.uniform(0, 0.004, 41), 3, 0)) > 5
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"max_on": 0.2, "of": 1},
+        {"min_on": 0.4, "of": 1},
+        {"min_off": 0.4, "of": 1},
+        {"max_switches": 3, "per": 1.1},
+        {"max_starts": 1, "every": 1.0, "of": 1},
+        {"max_total_on": 0.4, "every": 1.0, "of": 1},
+        {"unavailable": [1.6, 2.0], "of": 1},
+        {"forbid": {"from": 0, "to": 1}},
+    ],
+)
+@pytest.mark.parametrize("spec", [{"min_total_on": 0.3, "every": 1.0, "of": 1}, {"max_off": 0.5, "of": 1}])
+def test_a_plant_that_may_never_rest_meets_no_dead_end(spec, other):
+    rules, t = parse_rules([spec, other], NAMES, step=0.1), 0.1 * np.arange(41)
+    for horizon in (1, 6):
+        assert audit(rules, t, run(np.random.default_rng(horizon), rules, t, horizon, 0), 0) == []
+
+
+def test_a_way_on_that_the_look_ahead_overlooks_is_still_found():
+    specs = [
+        {"max_off": 9, "of": 1},
+        {"max_on": 4, "of": 1},
+        {"min_on": 4, "of": 1},
+        {"unavailable": ["19:00", "03:00"], "of": 1},
+        {"max_total_on": 10, "every": "day", "of": 1},
+    ]
+    rules, history, applied = parse_rules(specs, NAMES[:2], Clock("h"), step=1), History(0), []
+    for now in range(72):
+        plan, _ = follow(rules.automaton(history, now + np.arange(3.0)), np.ones(2, int))
+        history.record(now, plan[0])
+        applied.append(plan[0])
+    assert audit(rules, np.arange(73), applied, 0) == []

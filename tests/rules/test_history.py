@@ -15,6 +15,9 @@ LONG_MEMORY = [
     {"max_switches": 4, "per": 6},
     {"min_off": 2, "of": "off"},
     {"max_on": 9, "of": ["heat", "water"]},
+    {"max_off": 9, "of": "water"},
+    {"min_total_on": 5, "every": 11, "of": "heat"},
+    {"min_total_on": 2000, "per": "run", "of": "heat"},
 ]
 
 
@@ -59,7 +62,7 @@ def test_a_copy_is_independent():
 
 
 def test_pruning_keeps_memory_flat_and_loses_nothing():
-    rules = parse_rules(LONG_MEMORY, NAMES)
+    rules = parse_rules(LONG_MEMORY, NAMES, run=(0, 9000))
     whole, pruned = busy_and_pruned(rules)
     pruned = History.from_dict(json.loads(json.dumps(pruned.to_dict(NAMES))), NAMES)
     assert len(pruned.times) < 100 and pruned.switches == whole.switches > 600

@@ -33,6 +33,10 @@ def problems(*specs, **options):
         ({"min_off": 0.5, "of": "heat"}, "after leaving 'heat', at least 30 min before"),
         ({"max_on": "20 min", "of": "heat"}, "at most 20 min (15 min in whole steps)"),
         ({"max_total_on": 10, "every": 24, "of": "heat"}, "at most 10 h in 'heat' in each period"),
+        ({"max_off": "6 h", "of": "heat"}, "each pause of 'heat' lasts at most 6 h"),
+        ({"min_total_on": 8, "every": "day", "of": "heat"}, "at least 8 h in 'heat' in each day from 00:00"),
+        ({"max_switches": 9, "every": "week", "from": "sun"}, "each week from Sunday 00:00 (t = 0 is Monday"),
+        ({"unavailable": ["00:00", "24:00"], "days": ["Sun", "sat"], "of": 1}, "all day on Saturday, Sunday"),
         ({"forbid": {"from": "heat", "to": "cool"}}, "never straight from 'heat' to 'cool'"),
         (
             {"unavailable": ["22:00", "6:30"], "of": "heat"},
@@ -71,6 +75,18 @@ def test_each_rule_parses_fits_the_schema_and_explains_itself(spec, words):
         ({"min_on": 1, "of": NAMES}, "of", "all modes"),
         ({"max_on": "10 min", "of": "heat"}, "max_on", "less than one step"),
         ({"max_total_on": 1, "per": 5, "of": "heat"}, "per", "no sliding window"),
+        ({"max_off": "10 min", "of": "heat"}, "max_off", "could never pause"),
+        ({"min_total_on": 1, "per": 24, "of": "heat"}, "per", "no sliding window"),
+        ({"min_total_on": 25, "every": "day", "of": "heat"}, "min_total_on", "longer than the period"),
+        ({"min_total_on": 1, "per": "run", "of": "heat"}, "min_total_on", "a run with an end"),
+        ({"max_switches": 4, "every": "month"}, "every", "write day, week"),
+        ({"max_switches": 4, "every": "24 h", "from": "07:00"}, "from", "needs `every: day`"),
+        ({"max_switches": 4, "every": "day", "from": 7}, "from", 'write "07:00"'),
+        ({"max_switches": 4, "every": "day", "from": "mon"}, "from", "a day cannot begin"),
+        ({"max_switches": 4, "every": "week", "from": "mno 07:00"}, "from", "did you mean 'mon'"),
+        ({"unavailable": ["1:00", "2:00"], "days": [1], "of": "heat"}, "days", "not a weekday"),
+        ({"unavailable": ["1:00", "2:00"], "days": [], "of": "heat"}, "days", "empty"),
+        ({"unavailable": [1, 2], "days": "mon", "of": "heat"}, "days", "need clock times"),
         ({"forbid": ["heat", "cool"]}, "forbid", "from:"),
         ({"forbid": {"from": "heat", "to": "heat"}}, "forbid", "same mode"),
         ({"unavailable": "22:00", "of": "heat"}, "unavailable", "a start and an end"),
@@ -96,6 +112,8 @@ def test_a_number_is_a_name_where_names_are_numbers():
 
 
 ACTIVE = ["heat", "cool"]
+DUTY = {"min_total_on": 8, "every": "day", "of": "heat"}
+PAUSE = {"max_off": 6, "of": "heat"}
 
 
 @pytest.mark.parametrize(
@@ -110,6 +128,26 @@ ACTIVE = ["heat", "cool"]
         [{"max_on": 1, "of": "off"}, {"max_on": 2, "of": ACTIVE}, {"max_switches": 3, "per": 12}],
         [{"max_total_on": 9, "every": 24, "of": "off"}, {"max_total_on": 6, "every": 12, "of": ACTIVE}],
         [{"unavailable": ["22:00", "06:00"], "of": ACTIVE}, {"unavailable": [100, 101], "of": "off"}],
+        [
+            {"unavailable": ["9:00", "10:00"], "days": "sat", "of": 0},
+            {"unavailable": ["9:00", "9:30"], "of": ACTIVE},
+        ],
+        [DUTY, {"max_total_on": 7.9, "every": "day", "of": ACTIVE}],
+        [DUTY, {"max_total_on": 55, "every": "week", "of": "heat"}],
+        [DUTY, {"min_total_on": 8.25, "every": 12, "of": "cool"}],
+        [DUTY, {"unavailable": ["07:00", "24:00"], "days": "fri", "of": "heat"}],
+        [DUTY, {"min_off": 33, "of": "heat"}],
+        [DUTY, {"max_on": 3, "of": "heat"}, {"max_switches": 5, "per": 24}],
+        [DUTY, {"max_on": 1, "of": "heat"}, {"min_off": 2.25, "of": "heat"}],
+        [PAUSE, {"min_off": 7, "of": "heat"}],
+        [PAUSE, {"forbid": {"from": ["off", "cool"], "to": "heat"}}],
+        [
+            PAUSE,
+            {"unavailable": ["20:00", "24:00"], "of": 1},
+            {"unavailable": ["0:00", "3:00"], "of": ACTIVE},
+        ],
+        [PAUSE, {"max_on": 1, "of": "heat"}, {"max_starts": 3, "every": "day", "of": "heat"}],
+        [PAUSE, {"min_on": 2, "of": "heat"}, {"max_total_on": 5, "every": "day", "of": "heat"}],
     ],
 )
 def test_rules_that_contradict_each_other_are_refused(specs):
@@ -126,3 +164,17 @@ def test_rules_that_only_just_fit_are_accepted():
         {"unavailable": ["06:00", "07:00"], "of": "off"},
     ]
     assert len(parse(*specs)) == 5
+
+
+@pytest.mark.parametrize(
+    "specs",
+    [
+        [DUTY, {"max_total_on": 8, "every": "day", "of": ACTIVE}, {"min_total_on": 8, "every": 12, "of": 0}],
+        [DUTY, {"unavailable": ["08:00", "24:00"], "of": "heat"}, {"max_starts": 1, "per": 24, "of": "heat"}],
+        [DUTY, {"max_on": 1, "of": "heat"}, {"min_off": 2, "of": "heat"}, {"max_switches": 16, "per": 24}],
+        [PAUSE, {"unavailable": ["21:00", "03:00"], "of": "heat"}, {"min_off": 6, "of": "heat"}],
+        [PAUSE, {"min_on": 2, "of": "heat"}, {"max_total_on": 6, "every": "day", "of": "heat"}],
+    ],
+)
+def test_duties_and_pauses_that_only_just_fit_are_accepted(specs):
+    assert len(parse(*specs)) == len(specs)

@@ -58,7 +58,7 @@ def in_plant(text):
         (in_plant("constraints: []"), 8, "belongs at the top level"),
         (("running: (level - 1)^2", "terminal: pump"), 13, "depends on 'pump'"),
         (("per: horizon", "per: horizon, of: onn"), 15, "'on'"),
-        (("time_unit: h", "time_unit: hours"), 1, "expected 'ms', 's', 'min', 'h' or 'd'"),
+        (("time_unit: h", "time_unit: hours"), 1, "expected 'us', 'ms', 's', 'min', 'h' or 'd'"),
         (("15 min", "0"), 17, "must be above zero"),
         (("  step: 15 min\n", ""), 16, "controller.step: is missing"),
         (("2 h", "1 min"), 18, "shorter than one step"),

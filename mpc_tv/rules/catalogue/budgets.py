@@ -13,7 +13,7 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import MAX_STAY, QUOTA, WINDOW
 from mpc_tv.rules.history import History
-from mpc_tv.rules.periods import WHOLE_RUN, Periods
+from mpc_tv.rules.periods import DAYS_IN, WHOLE_RUN, Periods
 from mpc_tv.rules.rule import ROUNDING, Contradictions, Encoding, Outlook, Rule, confine_all_modes
 from mpc_tv.rules.tolerance import slack
 from mpc_tv.rules.written import COUNT, MODES, OF, PERIODS, Schema, WrittenRule, parse_count
@@ -44,6 +44,9 @@ class Budget(Rule):
                 if written.context.horizon is None:
                     raise ArgumentError("there is no horizon here: give a duration, or `run`")
                 return written.context.horizon
+            if str(value) in DAYS_IN:
+                advice = f"write `every: {value}`, or `per: {24 * DAYS_IN[str(value)]} h` for one that slides"
+                raise ArgumentError(f"{value!r} is not a window: {advice}")
             if str(value).isalpha():
                 raise ArgumentError(
                     f'{value!r} is not a window: write horizon, run, or a duration such as "1 h"'
@@ -70,7 +73,9 @@ class Budget(Rule):
         pruned = self._count(history.past.moves) if history.past.moves else 0
         if self.window is None or self.limit == 0:
             used = history.past.carried.get(self.account or "", pruned)
-            return Encoding(QUOTA, [used], self.limit, self.periods.length, self.carry_over)
+            since = outlook.since if self.carry_over else outlook.now
+            spans = self.periods.spans(since, outlook.now, outlook.end, outlook.ahead)
+            return Encoding(QUOTA, [used], self.limit, self.periods.length, self.carry_over, spans)
         if self.limit > outlook.most_switches:  # it cannot bind, so it need not remember each event
             return Encoding(QUOTA, [pruned], math.inf)
         waits = [history.times[0] + self.window] * min(pruned, int(self.limit)) if pruned else []
@@ -93,7 +98,14 @@ class Budget(Rule):
         if not self.carry_over:
             return None
         names = sorted(self.context.modes[mode] for mode in self.group)
-        return f"{self.key} {self.limit} every {self.periods.length} carry_over {self.carry_over} of {names}"
+        return f"{self.key} {self.limit} every {self.periods.label} carry_over {self.carry_over} of {names}"
+
+    def start_rate(self, group: frozenset[int]) -> float:
+        """The most starts of a group per unit of time that it allows in the long run."""
+        starts = self._moves(self.context.all_modes - group, group)
+        if not (self.reach and self._counted[starts].all()):
+            return math.inf
+        return self.limit / self.reach / (2 if self._counted[starts.T].all() else 1)
 
     def with_margin(self, earlier: float, longer: float) -> Self:
         return self if self.window is None else replace(self, window=self.window + longer)

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.rules.applied import Applied, Stay
 from mpc_tv.rules.automaton import MAX_STAY, MIN_STAY
-from mpc_tv.rules.catalogue.budgets import Forbid
+from mpc_tv.rules.catalogue.budgets import Budget, Forbid
+from mpc_tv.rules.catalogue.unavailability import open_stretches, repeating_closures
 from mpc_tv.rules.history import History
 from mpc_tv.rules.rule import ROUNDING, Contradictions, Encoding, Outlook, Rule
 from mpc_tv.rules.written import WrittenRule
@@ -103,17 +105,22 @@ class MinOff(MinimumStay):
 class TimeLimit(Rule):
     """At most `limit` of time in the `confined` modes: what a longest stay and a largest total share."""
 
+    _limited = "run"
+
     def with_margin(self, earlier: float, longer: float) -> Self:
         return replace(self, limit=max(self.limit - earlier, 0.0))
 
     def leaves_room_for_jitter(self, rules: Sequence[Rule], step: float) -> bool:
-        minima = [rule.limit for rule in rules if isinstance(rule, MinOn) and rule.held & self.confined]
+        minima = [rule.limit for rule in rules if isinstance(rule, MinimumStay) and rule.held & self.confined]
         return not 0 < self.limit < max(minima, default=0.0) + 1.99 * step
 
     def _shorter_than_a_step(self) -> Contradictions:
         step, say = self.context.step, self.context.clock.describe
         if step is not None and self.context.in_whole_steps(self.limit) == 0:
-            yield [self], f"this is less than one step of {say(step)}, so the mode could never run"
+            yield (
+                [self],
+                f"this is less than one step of {say(step)}, so the mode could never {self._limited}",
+            )
 
 
 class MaximumStay(TimeLimit):
@@ -153,3 +160,42 @@ class MaxOn(MaximumStay):
 
     def describe(self) -> str:
         return f"each stay in {self._who} lasts at most {self.context.say_duration(self.limit)}"
+
+
+class MaxOff(MaximumStay):
+    """The longest pause of a group. One with which the run begins counts from there."""
+
+    key = "max_off"
+    summary = "The longest pause of a mode or group."
+    _limited = "pause"
+
+    def describe(self) -> str:
+        return f"each pause of {self._who} lasts at most {self.context.say_duration(self.limit)}"
+
+    @property
+    def confined(self) -> frozenset[int]:
+        return self._others
+
+    def contradictions(self, rules: Sequence[Rule]) -> Contradictions:
+        yield from super().contradictions(rules)
+        if closures := repeating_closures(rules, self.group):
+            stretches = open_stretches(closures, 0, 15 * closures[0].reach)
+            closed = [start - end for (_, end), (start, _) in pairwise(stretches)]
+            if not stretches or max(closed, default=0) > self.limit * ROUNDING:
+                yield [self, *closures], "the mode is unavailable for longer than it may pause"
+        pause = self.context.in_whole_steps(self.limit)
+        for stay, budget, rate in stays_and_starts(rules, self.group):
+            if rate * (self.context.in_whole_steps(stay.longest_stay) + pause) * ROUNDING < 1:
+                yield [self, stay, budget], "ending every pause in time takes more starts"
+
+
+def stays_and_starts(rules: Sequence[Rule], group: frozenset[int]) -> Iterator[tuple[Rule, Rule, float]]:
+    """Each rule that ends a group's stays, with each budget on its starts and that budget's rate.
+
+    Rates hold in the long run, so there are none for a run with an end.
+    """
+    stays = [rule for rule in rules if isinstance(rule, MaximumStay) and group <= rule.confined]
+    for stay in (*stays, *repeating_closures(rules, group)):
+        for budget in rules if stay.context.run[1] == math.inf else ():
+            if isinstance(budget, Budget) and (rate := budget.start_rate(group)) < math.inf:
+                yield stay, budget, rate

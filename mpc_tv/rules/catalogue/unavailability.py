@@ -4,25 +4,29 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.clock import SECONDS, Clock
+from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+from mpc_tv.rules import wall_clock
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import CLOSED
 from mpc_tv.rules.history import History
 from mpc_tv.rules.rule import Contradictions, Encoding, Outlook, Rule, confine_all_modes
 from mpc_tv.rules.tolerance import slack
-from mpc_tv.rules.written import DURATION, Schema, WrittenRule
+from mpc_tv.rules.wall_clock import DAY
+from mpc_tv.rules.written import DURATION, OF, Schema, WrittenRule
 
-DAY = SECONDS["d"]
+_EVERY_DAY = frozenset(range(7))
 _DAYS_AHEAD = 30  # of daily spans, past the grid's end
-_CLOCK_TIME = re.compile(r"\s*(\d{1,2}):(\d\d)(?::(\d\d))?\s*")
+_DAYS_FOR_A_DUTY = 400  # the same, where a duty is due later than that
+_WEEKDAY = {"type": "string", "pattern": "^[A-Za-z]{3,9}$"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -46,31 +50,44 @@ class SingleSpan:
         return f"from t = {self.start:.12g} to t = {self.end:.12g}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DailySpan:
-    """From one clock time to another, each day."""
+    """From one clock time to another, on some or all days of the week."""
 
     start: float  # seconds after midnight
     end: float  # the same; past DAY if the span crosses midnight
     clock: Clock
     cycle: float  # a day, in plant time
+    days: frozenset[int]  # the weekdays on which a span begins
 
     @property
     def longest_gap(self) -> float:
-        return (1 - (self.end - self.start) / DAY) * self.cycle
+        days = sorted(self.days)
+        most = max(later - day for day, later in pairwise([*days, days[0] + 7]))
+        return (most - (self.end - self.start) / DAY) * self.cycle
 
     def spans(self, t0: float, t1: float) -> list[tuple[float, float]]:
-        """In order: every span that touches [t0, t1], and a few on either side."""
-        days = range(math.floor(t0 / self.cycle) - 2, math.floor(t1 / self.cycle) + 3)
-        return [_span_on(self, day) for day in days]
+        """In order: every span that touches [t0, t1], and at least one on either side."""
+        around, weekday = (2, 0) if self.days == _EVERY_DAY else (8, wall_clock.first_weekday(self.clock))
+        days = range(math.floor(t0 / self.cycle) - around, math.floor(t1 / self.cycle) + around + 1)
+        return [self._span_on(day) for day in days if (weekday + day) % 7 in self.days]
+
+    @lru_cache(maxsize=1024)  # noqa: B019 (it holds only a few small spans alive)
+    def _span_on(self, day: int) -> tuple[float, float]:
+        """Where a clock change repeats or skips a time, the span is the longer one."""
+        starts = wall_clock.plant_times(self.clock, day, self.start)
+        return min(starts), max(wall_clock.plant_times(self.clock, day, self.end))
 
     def earlier(self, by: float) -> Self:
-        return replace(self, start=max(self.start - by * DAY / self.cycle, self.end - DAY + 1))
+        return replace(self, start=self.start - by * DAY / self.cycle)
 
     def describe(self) -> str:
-        start, end = (f"{s % DAY // 3600:02.0f}:{s % 3600 // 60:02.0f}" for s in (self.start, self.end))
-        zone = self.clock.local_zone if self.clock.start else "t = 0 is midnight"
-        return f"from {start} to {end} each day ({zone})"
+        start, end = map(wall_clock.say_clock_time, (self.start, self.end))
+        names = [wall_clock.WEEKDAYS[day].title() for day in sorted(self.days)]
+        weekly = self.days != _EVERY_DAY
+        when = f"on {', '.join(names)}" if weekly else "each day"
+        times = "all day" if (self.start, self.end) == (0, DAY) else f"from {start} to {end}"
+        return f"{times} {when} ({wall_clock.say_zone(self.clock, weekdays=weekly)})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +97,13 @@ class Unavailable(Rule):
     key = "unavailable"
     summary = "From when to when: daily clock times, plain times or dates."
     value_schema: ClassVar[Schema] = {"type": "array", "items": DURATION, "minItems": 2, "maxItems": 2}
+    qualifiers: ClassVar[Schema] = {
+        **OF,
+        "days": {
+            "anyOf": [_WEEKDAY, {"type": "array", "items": _WEEKDAY, "minItems": 1}],
+            "description": "The weekdays on which the span begins, as in [mon, tue]; by default all.",
+        },
+    }
     kind = CLOSED
     unit = "in use"
 
@@ -87,7 +111,10 @@ class Unavailable(Rule):
 
     @classmethod
     def read(cls, written: WrittenRule) -> dict[str, Any]:
-        times = written.get(cls.key, lambda value: _read_times(value, written.context.clock), None)
+        days = written.get("days", _read_days, _EVERY_DAY)
+        times = written.get(cls.key, lambda value: _read_times(value, days, written.context.clock), None)
+        if "days" in written and isinstance(times, SingleSpan):
+            written.mistakes.append(("days", 'days need clock times, as in ["16:00", "19:00"]'))
         return {"times": times, "group": written.group()}
 
     def describe(self) -> str:
@@ -95,7 +122,9 @@ class Unavailable(Rule):
 
     def encode(self, outlook: Outlook, history: History) -> Encoding:
         cycle = self.times.cycle
-        spans = self.times.spans(outlook.now, min(outlook.ahead, outlook.end + _DAYS_AHEAD * cycle))
+        for_dead_ends = min(outlook.ahead, outlook.end + _DAYS_AHEAD * cycle)
+        for_duties = min(outlook.due, outlook.end + _DAYS_FOR_A_DUTY * cycle)
+        spans = self.times.spans(outlook.now, max(for_dead_ends, for_duties))
         start, end = spans[0]
         return Encoding(
             CLOSED, [], span=self.context.step or min(cycle or math.inf, end - start), spans=spans
@@ -116,6 +145,7 @@ class Unavailable(Rule):
         # If all modes are ever closed together, they are so just after one of the spans begins.
         starts = [0.0, *(rule.times.start for rule in closing if isinstance(rule.times, SingleSpan))]
         spans = [(rule, span) for rule in closing for t in starts for span in rule.times.spans(t, t)]
+        spans += [(rule, span) for rule in closing for span in rule.times.spans(0, 7 * rule.reach)]
         for _, (t, until) in spans:
             t += 1e-6 * (until - t)
             closed = [rule for rule, (start, end) in spans if start <= t < end]
@@ -134,25 +164,32 @@ class Unavailable(Rule):
         return self.inside()[applied.modes].astype(np.float64), limit
 
 
-@lru_cache(maxsize=256)
-def _span_on(daily: DailySpan, day: int) -> tuple[float, float]:
-    clock = daily.clock
-    if clock.start is None:  # without a calendar, t = 0 is a midnight
-        return (day + daily.start / DAY) * daily.cycle, (day + daily.end / DAY) * daily.cycle
-    midnight = datetime.combine(clock.calendar_time(0).date(), time(), clock.local_zone)
-
-    def readings(seconds: float) -> list[float]:
-        wall = midnight + timedelta(days=day, seconds=seconds)
-        return [clock.plant_time(wall.replace(fold=fold)) for fold in (0, 1)]
-
-    # A clock change makes some times occur twice or never: take the longer span.
-    return min(readings(daily.start)), max(readings(daily.end))
+def open_stretches(rules: Sequence[Unavailable], start: float, end: float) -> list[tuple[float, float]]:
+    """In order: the parts of a time in which none of these rules closes its modes."""
+    stretches = []
+    for shut, reopened in sorted(span for rule in rules for span in rule.times.spans(start, end)):
+        if start < min(shut, end):
+            stretches.append((start, min(shut, end)))
+        start = max(start, reopened)
+    return [*stretches, (start, end)] if start < end else stretches
 
 
-def _read_times(value: object, clock: Clock) -> SingleSpan | DailySpan:
+def repeating_closures(rules: Sequence[Rule], group: frozenset[int]) -> list[Unavailable]:
+    """The rules that close a whole group again and again."""
+    return [rule for rule in rules if isinstance(rule, Unavailable) and rule.reach and group <= rule.group]
+
+
+def _read_days(value: object) -> frozenset[int]:
+    names = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    if not names:
+        raise ArgumentError("the list of days is empty")
+    return frozenset(map(wall_clock.read_weekday, names))
+
+
+def _read_times(value: object, days: frozenset[int], clock: Clock) -> SingleSpan | DailySpan:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ArgumentError('give a start and an end, as in ["22:00", "06:00"] or [10, 12.5]')
-    start, end = (_seconds_after_midnight(item) for item in value)
+    start, end = map(wall_clock.read_clock_time, value)
     if start is None and end is None:
         once = SingleSpan(*(_plant_time(item, clock) for item in value))
         if once.end <= once.start:
@@ -160,23 +197,11 @@ def _read_times(value: object, clock: Clock) -> SingleSpan | DailySpan:
         return once
     if start is None or end is None:
         raise ArgumentError("give two clock times or two plain times, not one of each")
-    if clock.unit is None:
-        raise ArgumentError("clock times need a unit of plant time: set time_unit")
-    if start % DAY == end % DAY:
+    cycle = wall_clock.day_length(clock)
+    if start % DAY == end % DAY and (days == _EVERY_DAY or end <= start):
         raise ArgumentError("start and end are the same time of day")
     start %= DAY
-    return DailySpan(start, end if end > start else end + DAY, clock, DAY / SECONDS[clock.unit])
-
-
-def _seconds_after_midnight(value: object) -> float | None:
-    match = _CLOCK_TIME.fullmatch(str(value))
-    if match is None:
-        return None
-    hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    total = 3600.0 * hours + 60 * minutes + seconds
-    if minutes > 59 or seconds > 59 or total > DAY:
-        raise ArgumentError(f"{value} is not a time of day")
-    return total
+    return DailySpan(start, end if end > start else end + DAY, clock, cycle, days)
 
 
 def _plant_time(value: object, clock: Clock) -> float:
