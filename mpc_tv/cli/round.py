@@ -1,6 +1,7 @@
 """Round relaxed controls from a file under a switch limit."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rule", action="append", default=[], help='as in "{min_on: 600, of: on}"; may be repeated')
     add("--initial-mode", metavar="MODE", help="the mode before the first row; leaving it is a switch")
     add("--max-deviation", type=float, metavar="X", help="find the fewest switches within this deviation")
+    add("--start-costs", metavar="A,B", help="of entering each mode, or MODE=COST; with --max-deviation")
+    add("--stop-costs", metavar="A,B", help="of leaving each mode; method exact finds the least cost")
     add("--threshold", type=float, metavar="X", help="the deviation at which method mdr switches")
     add("--selection", metavar="S", help="the mode to switch to: gamma, next-forced or both (the default)")
     add("--shift", action="store_true", help="move the result earlier by its deviation")
@@ -40,8 +43,11 @@ def run(args: argparse.Namespace) -> int:
     relaxed = read_relaxed(args.file, args.columns, args.last_row, _given(args, *options.TABLE_KEYS))
     rules = [_rule(text) for text in args.rule]
     start = relaxed.start if args.time_zone else None
-    if relaxed.start and not start and any(":" in str(rule.get("unavailable")) for rule in rules):
+    if relaxed.start and not start and any(map(_follows_the_clock, rules)):
         raise ArgumentError("clock times in a rule need --time-zone, such as Europe/Berlin or UTC")
+    costs = {name: _costs(name, text) for name, text in _given(args, "start_costs", "stop_costs").items()}
+    if costs:
+        costs["method"] = "exact"  # unless another is given, which is then refused
     result = round_controls(
         relaxed.alpha,
         relaxed.t,
@@ -50,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         history=args.initial_mode,
         time_unit=relaxed.time_unit,
         start=start,
-        **_given(args, *_PASSED_ON),
+        **(costs | _given(args, *_PASSED_ON)),
     )
     if args.out:
         _save(result, args.out, args.file)
@@ -74,6 +80,23 @@ def _rule(text: str) -> Any:
         raise ArgumentError(str(error).replace("--set rule", "--rule")) from None
 
 
+def _follows_the_clock(rule: Any) -> bool:
+    return ":" in str(rule.get("unavailable")) or rule.get("every") in ("day", "week")
+
+
+def _costs(name: str, text: str) -> Any:
+    """From "2,1,0" or "heat=2,cool=1"."""
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    with suppress(ValueError):
+        costs = {mode.strip(): float(cost) for mode, _, cost in entries}
+        if "=" not in text:
+            return [float(cost) for *_, cost in entries]
+        if "" not in costs and len(costs) == len(entries):
+            return costs
+    flag = name.replace("_", "-")
+    raise ArgumentError(f"--{flag} {text}: give each mode's cost once, as in 2,1,0 or heat=2,cool=1")
+
+
 def _save(result: "Rounding", folder: Path, source: Path) -> None:
     from mpc_tv.files import write_atomically
     from mpc_tv.formats import to_csv, to_json
@@ -95,11 +118,16 @@ def _save(result: "Rounding", folder: Path, source: Path) -> None:
 def _summary(result: "Rounding", *, fewest: bool, most_rows: int = 40) -> str:
     bound = result.switch_bound if fewest else f"{result.lower_bound:.8g}"
     proof = " (optimal)" if result.optimal else f" (no plan has less than {bound})"
+    costs = []
+    if result.switching_cost is not None:
+        verdict = "optimal" if result.optimal else "not proved the least; raise --work-limit"
+        proof, costs = "", [f"cost       {result.switching_cost:.8g} ({verdict})"]
     schedule = result.schedule
     lines = [
         f"{len(result.modes)} intervals, modes {', '.join(result.mode_names)}, method {result.method}",
         f"deviation  {result.deviation:.8g}{'' if fewest else proof}",
         f"switches   {result.switches}{proof if fewest else ''}",
+        *costs,
         "",
         f"{'from t':>14}  mode",
         *(f"{t:>14.12g}  {mode}" for t, mode in schedule[:most_rows]),

@@ -115,7 +115,7 @@ def round_controls(
         shift: move the result earlier by its deviation, against MDR's habit of switching late.
         final: False if the plant goes on after the grid, so that the plan must not end in a dead end.
         work_limit: the most partial plans that "exact" extends before it settles for its best.
-        time_unit: of `t` ("ms", "s", "min", "h", "d"), for rules that say "15 min" or "22:00".
+        time_unit: of `t`, from "us" to "d", for rules that say "15 min" or "22:00".
         start: the calendar time of t = 0, whose zone daily clock times follow.
         start_costs, stop_costs: of entering and of leaving each mode, as a list or by name. With them,
             "exact" finds the least switching cost within `max_deviation`.

@@ -1,5 +1,6 @@
 """The checked scenario, and `load`, which makes one."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -189,7 +190,8 @@ def _rules(
         return None
     try:
         horizon, step = (timing.grid.horizon, timing.grid.step) if timing else (1.0, None)
-        return parse_rules(spec.rules, plant.modes, clock, horizon=horizon, step=step)
+        run = (0.0, (timing and timing.grid.until) or math.inf)
+        return parse_rules(spec.rules, plant.modes, clock, horizon=horizon, step=step, run=run)
     except RuleError as error:
         for index, key, message in error.problems:
             mistakes.add(("rules", index) if key is None else ("rules", index, key), message)

@@ -111,3 +111,14 @@ def test_bad_input_is_named(tmp_path, capfd, text, flags, cause):
 def test_pycombina_s_example_files_are_read_as_they_are(capfd, name, budget, theta):
     result = call(capfd, "round", path_of(name), "--max-switches", budget, "--json")
     assert result.json()["deviation"] == pytest.approx(theta, rel=3e-6)
+
+
+def test_switching_costs_go_by_position_or_by_name(tmp_path, capfd):
+    flags = ("round", plain(tmp_path), "--max-deviation", 900, "--start-costs", "2,1,0", "--stop-costs")
+    prices = {"start_costs": [2, 1, 0], "stop_costs": [0, 0.5, 0], "modes": ["a", "b", "c"]}
+    expected = round_controls(ALPHA[:-1], T, method="exact", max_deviation=900, **prices)
+    assert call(capfd, *flags, "b=0.5", "--json").json() == expected.to_dict()
+    assert f"cost       {expected.switching_cost:g} (optimal)" in call(capfd, *flags, "0, 0.5, 0").out
+    for wrong in ("1,b=2", "b=1,b=2", "1;2;3"):
+        result = call(capfd, *flags, wrong)
+        assert result.code == 2 and "give each mode's cost once" in result.err

@@ -157,6 +157,15 @@ def test_a_simulation_that_ends_within_a_day_runs_its_share_and_one_that_is_cut_
     assert replace(idle, t=run.t[:7], mode_indices=np.zeros(6, int)).rules_kept
 
 
+def test_a_duty_over_the_run_looks_ahead_to_its_end():
+    duty = {"min_total_on": 70, "per": "run", "of": "on"}
+    with pytest.raises(mpc_tv.ScenarioError, match=r"controller\.until"):
+        heater.scenario(duty)
+    scenario = heater.scenario(duty, NIGHT, controller__until=119, controller__horizon=2)
+    modes = heater.modes(mpc_tv.Controller(scenario), heater.HOT, range(119))
+    assert modes.count("on") == 70 and not audit(scenario.rules, range(120), [*map(MODES.index, modes)], 0)
+
+
 def test_a_duty_a_longest_pause_and_a_weekday_block_hold_together():
     rules = [
         {"min_total_on": "3 h", "every": "24 h", "of": "on"},
