@@ -33,6 +33,7 @@ class Conventions:
     no_reading: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by column
     sparse: bool = False  # rows without a value are usual
     on_change: bool = False  # a row is written only when the value changes
+    jumps: bool = False  # two rows with one time are the two sides of a jump
     keys: tuple[str, ...] = ()  # columns that tell the series of a long table apart
 
 

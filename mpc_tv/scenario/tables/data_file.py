@@ -21,7 +21,9 @@ from mpc_tv.scenario.tables.zones import parse_zone, zone_in_label
 from mpc_tv.scenario.text import decode
 
 _TOP = 60  # rows, among which a source's header stands
-_ZONE_NOTE = re.compile(r"(?:time ?_?zone|zeitzone|all times(?: are)?(?: in)?)\W+?([-+]?\w.*)", re.I)
+_ZONE_NOTE = re.compile(
+    r"(?:time ?_?zone|zeitzone|all times(?: are)?(?: in)?|\bin(?= UTC\b))\W+?([-+]?\w.*)", re.I
+)
 
 
 class DataFile:

@@ -118,6 +118,13 @@ def missing_value(row: int, values: Floats, column: Column) -> TableError:
     return column.mistake(row, f"{cause}; fill it in, or set missing: skip to leave out such rows")
 
 
+def part_jumps(times: Floats, values: Floats) -> Floats:
+    """Of two rows with one time and different values, moves the first a moment earlier."""
+    steps = np.diff(times)
+    moment = 1e-6 * steps[steps > 0].min(initial=1)
+    return times - moment * np.append((steps == 0) & (np.diff(values) != 0), False)
+
+
 def merge_duplicates(
     times: Floats, values: Floats, rows: Ints, column: Column, time: Column, how: str
 ) -> tuple[Ints, Floats]:

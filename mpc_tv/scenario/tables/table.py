@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 
@@ -202,6 +202,8 @@ class _Part:
         warnings = [*found.warnings, *self._refuse_mixture(index, np.flatnonzero(known), found.times, values)]
         self.refuse_disorder(clock)
 
+        if source.jumps and options.duplicates == "refuse":
+            found = replace(found, times=series.part_jumps(found.times, values))
         rows = np.argsort(found.times, kind="stable")
         blanks = rows[~known[rows] & ~np.isnan(found.times[rows])]
         rows, merged = series.merge_duplicates(

@@ -248,6 +248,12 @@ def test_open_meteo_with_several_rates_or_places_asks_for_one():
         series(text.replace("51,0", "51,3600"))
 
 
+def test_a_modelica_file_with_a_jump_and_two_tables():
+    text = "#1\ndouble a(4,2)  # a note\n0 1\n3600 1\n3600 2\n7200 2\n\nfloat b(2,2)\n0, 5\n3600, 7\n"
+    assert series(text, 2, sheet="b") == ([0, 1], [5, 7])
+    assert series(text, 2, sheet="a") == (pytest.approx([0, 1, 1, 2], abs=1e-5), [1, 1, 2, 2])
+
+
 def history(*rows):
     lines = (f"{entity},{state},2026-01-13T{at}:00.000Z{''.join(more)}" for entity, state, at, *more in rows)
     return "\n".join(["entity_id,state,last_changed,current_temperature", *lines])

@@ -172,6 +172,7 @@ def test_an_unknown_zone_is_refused(zone):
         "made,time,T_out\n2026-02-01 09:00,2026-01-13 00:30,1\n2026-02-01 09:00,2026-01-13 01:30,2",
         "end,start,T_out\n2026-01-13 01:30,2026-01-13 00:30,1\n2026-01-13 02:30,2026-01-13 01:30,2",
         "Time zone: UTC\n\ntime,T_out\n2026-01-12 23:30,1\n2026-01-13 00:30,2",
+        "Hourly data in UTC\nYEAR,MO,DY,HR,MI,T_out\n2026,1,12,23,30,1\n2026,1,13,0,30,2",
         "time_in_s,T_out\n1800,1\n5400,2",
         "time,T_out\n1768260600000,1\n1768264200000,2",
         "epoch,T_out\n1768260600,1\n1768264200,2",

@@ -142,7 +142,9 @@ def _modelica_table(file: DataFile, lines: list[str], start: int, end: int) -> B
         }
         zone = zone_of_hours(location[-2]) if len(location) >= 10 else None
         block = block.also_named(aliases).following("Modelica weather table", zone=zone, typical_year=True)
-    return replace(block.following(block.conventions.source, time="1", time_unit="s"), title=title)
+    return replace(
+        block.following(block.conventions.source, time="1", time_unit="s", jumps=True), title=title
+    )
 
 
 def _names_in(comments: list[str], width: int) -> Row | None:
