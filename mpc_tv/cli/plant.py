@@ -4,8 +4,13 @@ import argparse
 import math
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mpc_tv.cli import options, serving
+from mpc_tv.errors import ArgumentError
+
+if TYPE_CHECKING:
+    from mpc_tv.scenario import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", type=Path, metavar="FILE", help="keep the plant's state here, and resume from it")
     add("--log", type=Path, metavar="FILE", help="a row for each command, with the time at which it landed")
     add("--steps", type=serving.count, metavar="N", help="stop after so many steps of plant time")
+    add("--max-delay", metavar="TIME", help="each command lands late, by a random time up to this")
     add("--private-key", type=Path, metavar="FILE", help="the key of opcua.security.server_certificate")
 
 
@@ -31,7 +37,9 @@ def run(args: argparse.Namespace) -> int:
         serving.show_events()
         transport = transport_of(scenario)
         endpoint = serving.endpoint_of(scenario, args.endpoint, loopback=True)
-        plant = RunningPlant(scenario, args.speed, args.checkpoint, args.log)
+        plant = RunningPlant(
+            scenario, args.speed, args.checkpoint, args.log, _delay(args.max_delay, scenario)
+        )
         end = plant.t + (args.steps or math.inf) * scenario.controller.step
 
         def announce(address: str) -> None:
@@ -46,3 +54,15 @@ def run(args: argparse.Namespace) -> int:
             ready=announce,
         )
     return 0
+
+
+def _delay(given: str | None, scenario: "Scenario") -> float:
+    from mpc_tv.bridges.service.points import duration_of
+
+    try:
+        delay = duration_of(scenario, given, 0.0)
+    except ArgumentError as error:
+        raise ArgumentError(f"--max-delay: {error}") from None
+    if delay < 0:
+        raise ArgumentError("--max-delay cannot be negative")
+    return delay

@@ -77,10 +77,14 @@ class Connection(_ConnectionKeys):
 
     mode_values: dict[str, bool | int | str] = Field(default_factory=dict)
     """What stands for each mode at the plant. Without it, the mode's name or its position."""
+    reported_values: dict[str, bool | int | str] = Field(default_factory=dict)
+    """What stands for each mode in `reported_mode`, where that differs from `mode_values`."""
     latency: float | str | None = None
     """The time from a tick to its switch that the rules leave room for; a tenth of a step by default."""
+    confirm_within: float | str | None = None
+    """The time from a tick until a switch that is not seen has failed; by default latency and four steps."""
     max_age: float | str | None = None
-    """A reading with an older source timestamp is stale; three steps by default, and 0 for no limit."""
+    """A reading with an older source timestamp is stale. By default, or with 0, there is no limit."""
     timeout: float | str = "4 s"
     """How long to wait for an answer; a bare number is in seconds."""
     user: str | None = None
@@ -130,7 +134,7 @@ class Connection(_ConnectionKeys):
         return found
 
     def _duration_problems(self, clock: Clock) -> Iterator[Problem]:
-        for key in ("latency", "max_age", "timeout"):
+        for key in ("latency", "confirm_within", "max_age", "timeout"):
             if (value := getattr(self, key)) is None:
                 continue
             try:
@@ -140,16 +144,17 @@ class Connection(_ConnectionKeys):
                 continue
             if duration < 0:
                 yield (key,), f"{key} cannot be negative"
-            elif duration == 0 and key == "timeout":
-                yield (key,), "timeout must be above zero"
+            elif duration == 0 and key in ("confirm_within", "timeout"):
+                yield (key,), f"{key} must be above zero"
 
     def _value_problems(self, plant: "Plant") -> Iterator[Problem]:
-        values = list(self.mode_values.values())
-        yield from _name_problems("mode_values", list(self.mode_values), plant.modes, complete=bool(values))
-        if len({type(value) for value in values}) > 1:
-            yield ("mode_values",), "the values must be all Booleans, all integers or all texts"
-        elif len(set(values)) < len(values):
-            yield ("mode_values",), "each mode needs a value of its own"
+        for key in ("mode_values", "reported_values"):
+            given = getattr(self, key)
+            yield from _name_problems(key, list(given), plant.modes, complete=bool(given))
+            if len({type(value) for value in given.values()}) > 1:
+                yield (key,), "the values must be all Booleans, all integers or all texts"
+            elif len(set(given.values())) < len(given):
+                yield (key,), "each mode needs a value of its own"
 
     def _point_problems(self, points: Points, plant: "Plant") -> Iterator[Problem]:
         measured = bool(points.measurements)
@@ -205,7 +210,7 @@ def connection_kinds() -> dict[str, type[Connection]]:
 def _name_problems(key: str, given: list[str], known: Sequence[str], *, complete: bool) -> Iterator[Problem]:
     for name in given:
         if name not in known:
-            among = key.replace("_value", "")
+            among = "modes" if key.endswith("_values") else key
             yield (key, name), f"the plant has no {name!r} among its {among}{suggestion(name, known)}"
     if complete and (missing := [name for name in known if name not in given]):
         yield (key,) if given else (), f"{key} lacks {', '.join(missing)}"

@@ -20,6 +20,8 @@ def refusal(folder, section):
         ("endpoint: plc.invalid", "opc.tcp://HOST:PORT"),
         ("latency: -1", "negative"),
         ("timeout: 0 s", "above zero"),
+        ("confirm_within: 0", "above zero"),
+        ("reported_values: {on: 1, of: 0}", "did you mean 'off'"),
         ("max_age: 3 weeks", "unknown unit"),
         ("mode_values: {on: 1}", "lacks off"),
         ("mode_values: {on: 1, off: 1}", "of its own"),

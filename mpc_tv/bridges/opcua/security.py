@@ -1,6 +1,7 @@
 """Certificates from files, and secrets from the environment. No secret reaches a message."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from asyncua import Client, ua
@@ -64,6 +65,7 @@ class SecureChannel:
 
     def __init__(self, security: Security) -> None:
         self._security = security
+        self._policy = getattr(security_policies, f"SecurityPolicy{security.policy}")
         self._certificate = read_certificate(security.certificate)
         self._key = read_private_key(security.private_key, self._certificate)
         self._server = read_certificate(security.server_certificate)
@@ -71,12 +73,51 @@ class SecureChannel:
     async def secure(self, client: Client) -> None:
         client.application_uri = application_uri(self._certificate, client.application_uri)
         await client.set_security(
-            getattr(security_policies, f"SecurityPolicy{self._security.policy}"),
+            self._policy,
             self._certificate,
             self._key,
             server_certificate=self._server,
             mode=ua.MessageSecurityMode[self._security.mode],
         )
+
+    def mismatch(self, offers: Sequence[ua.EndpointDescription]) -> str | None:
+        security = self._security
+        wanted = (self._policy.URI, security.mode)
+        fitting = [offer for offer in offers if (offer.SecurityPolicyUri, offer.SecurityMode.name) == wanted]
+        if not fitting:
+            return (
+                f"opcua.security asks for {security.policy} with {security.mode}; it offers {_listed(offers)}"
+            )
+        shown = [offer.ServerCertificate for offer in fitting if offer.ServerCertificate]
+        if shown and not any(chain.startswith(self._server) for chain in shown):  # its issuers may follow
+            return f"its certificate is not {security.server_certificate} (opcua.security.server_certificate)"
+        return None
+
+    def distrust(self, status: str | None) -> str:
+        said = f" ({status})" if status else ""
+        return f"it does not accept {self._security.certificate}{said}: add that to its trusted certificates"
+
+
+def mismatch(offers: Sequence[ua.EndpointDescription], channel: SecureChannel | None) -> str | None:
+    """Why none of the endpoints that a server offers will do."""
+    if not offers:
+        return None
+    if channel is not None:
+        return channel.mismatch(offers)
+    if any(offer.SecurityMode == ua.MessageSecurityMode.None_ for offer in offers):
+        return None
+    return f"it needs opcua.security, and offers {_listed(offers)}"
+
+
+def _listed(offers: Sequence[ua.EndpointDescription]) -> str:
+    """In the words of opcua.security."""
+    names = {
+        f"{str(offer.SecurityPolicyUri).rpartition('#')[2].replace('_', '')} with {offer.SecurityMode.name}"
+        if offer.SecurityMode != ua.MessageSecurityMode.None_
+        else "no security"
+        for offer in offers
+    }
+    return " or ".join(sorted(names))
 
 
 def _is_pem(data: bytes) -> bool:

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-import numpy as np
 from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 
 from mpc_tv.bridges.opcua import values
 from mpc_tv.bridges.opcua.access import AccessControl
-from mpc_tv.bridges.opcua.addresses import namespace_uri, resolve, section_of
+from mpc_tv.bridges.opcua.addresses import namespace_uri, resolve
 from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
@@ -21,8 +20,10 @@ from mpc_tv.bridges.service.points import (
     STATUS,
     TIME,
     Key,
+    ModeCoding,
+    Value,
     addresses_of,
-    sensor_group,
+    keyed,
 )
 from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import ArgumentError, ScenarioError
@@ -31,7 +32,6 @@ from mpc_tv.scenario.connection import WRITTEN
 
 _TYPES = {bool: ua.VariantType.Boolean, int: ua.VariantType.Int64, str: ua.VariantType.String}
 _OUT_OF_RANGE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadOutOfRange))
-_REFRESH = (0.02, 0.25)  # seconds between updates that no read asks for, at least and at most
 
 
 def serve_plant(
@@ -52,9 +52,7 @@ class PlantServer:
     def __init__(self, scenario: Scenario, plant: RunningPlant, private_key: Path | None = None) -> None:
         self._scenario, self._plant = scenario, plant
         self._nodes = addresses_of(scenario)
-        given = section_of(scenario).mode_values
-        self._mode_type = _TYPES[type(next(iter(given.values()), ""))]
-        self._modes = values.mode_values(scenario.plant.modes, given, self._mode_type)
+        self._coding = ModeCoding.as_written(scenario)
         self._access = AccessControl(scenario, private_key)
         self._server = Server(user_manager=self._access)
         self._ids: dict[Key, ua.NodeId] = {}
@@ -80,7 +78,7 @@ class PlantServer:
             ready(parts._replace(netloc=f"{parts.netloc.rpartition(':')[0]}:{server.bserver.port}").geturl())
             while not stop():
                 await self._refresh()
-                await asyncio.sleep(float(np.clip(self._plant.step_seconds, *_REFRESH)))
+                await asyncio.sleep(self._plant.refresh_seconds)
         finally:
             await server.stop()
         self._plant.stop()
@@ -89,7 +87,9 @@ class PlantServer:
         namespaces = await self._add_namespaces()
         index = await self._server.register_namespace("urn:mpc-tv:simulation")
         folder = await self._server.nodes.objects.add_folder(index, self._scenario.name)
-        first: dict[Key, values.Value] = {**self._shown(), **self._commands(), STATUS: "", HEARTBEAT: 0}
+        plant = self._scenario.plant
+        parameters = keyed("parameters", plant.parameters, plant.parameter_values)
+        first: dict[Key, Value] = {**self._shown(), **parameters, STATUS: "", HEARTBEAT: 0}
         for key, node in self._nodes.items():
             identity = resolve(node, namespaces)
             if identity not in self._ids.values():
@@ -114,25 +114,17 @@ class PlantServer:
             await self._server.register_namespace(uri)
         return await self._server.get_namespace_array()
 
-    def _variant(self, value: values.Value) -> ua.Variant:
+    def _variant(self, value: Value) -> ua.Variant:
         return ua.Variant(value, _TYPES.get(type(value), ua.VariantType.Double))
 
-    def _shown(self) -> dict[Key, values.Value]:
-        """What the plant shows now."""
-        plant, settings = self._plant, self._scenario.simulation
-        shown: dict[Key, values.Value] = {TIME: float(plant.t), REPORTED_MODE: self._modes[plant.mode]}
-        shown |= {(sensor_group(self._scenario), name): value for name, value in plant.model.read().items()}
-        signals = settings.signals.sample(np.array([plant.t]), settings.parameters)[0]
-        return shown | _keyed("signals", self._scenario.plant.signals, signals)
+    def _shown(self) -> dict[Key, Value]:
+        """What the plant shows now, with the commands that have landed."""
+        plant = self._plant
+        shown: dict[Key, Value] = {TIME: float(plant.t), **plant.readings()}
+        shown |= keyed("inputs", self._scenario.plant.inputs, plant.inputs)
+        return shown | self._coding.encode(REPORTED_MODE, plant.mode) | self._coding.encode(MODE, plant.mode)
 
-    def _commands(self) -> dict[Key, values.Value]:
-        """What clients may write, as the plant has it."""
-        names = self._scenario.plant
-        inputs = _keyed("inputs", names.inputs, self._plant.inputs)
-        parameters = _keyed("parameters", names.parameters, names.parameter_values)
-        return {MODE: self._modes[self._plant.mode], **inputs, **parameters}
-
-    async def _publish(self, items: dict[Key, values.Value]) -> None:
+    async def _publish(self, items: dict[Key, Value]) -> None:
         now = ua.DateTime.now(UTC)
         for key in items.keys() & self._ids.keys():
             data = ua.DataValue(self._variant(items[key]), SourceTimestamp=now, ServerTimestamp=now)
@@ -147,28 +139,17 @@ class PlantServer:
             await self._refresh()
 
     async def _after_write(self, event: Any, _: object) -> None:
-        """One request is one command, so that a mode and its inputs take effect together."""
-        commands = {key: value for key, value in self._commands().items() if key[0] != "parameters"}
-        keys, touched = {self._ids[key]: key for key in commands}, False
+        """One request is one command."""
+        keys = {node: key for key, node in self._ids.items() if key[0] in ("mode", "inputs")}
+        mode, inputs = None, {}
         for position, item in enumerate(event.request_params.NodesToWrite if event.is_external else ()):
             if item.NodeId in keys and event.response_params[position].is_good():
-                key, value, touched = keys[item.NodeId], values.content(item.Value), True
-                if self._allows(key, value):
-                    commands[key] = value
+                key, value = keys[item.NodeId], values.content(item.Value)
+                if (wanted := self._coding.decode(MODE, {key: value})) is not None:
+                    mode = wanted
+                elif key[0] == "inputs" and self._plant.takes_input(key[1], value):
+                    inputs[key[1]] = value
                 else:
                     event.response_params[position] = _OUT_OF_RANGE
-        if touched:
-            inputs = [float(commands["inputs", name]) for name in self._scenario.plant.inputs]
-            self._plant.command(self._modes.index(commands[MODE]), inputs)
-            await self._publish(commands | self._shown())
-
-    def _allows(self, key: Key, value: object) -> bool:
-        if key == MODE:
-            return value in self._modes
-        plant = self._scenario.plant
-        index = plant.inputs.index(key[1])
-        return isinstance(value, float) and plant.input_min[index] <= value <= plant.input_max[index]
-
-
-def _keyed(group: str, names: tuple[str, ...], numbers: Any) -> dict[Key, values.Value]:
-    return {(group, name): float(number) for name, number in zip(names, numbers, strict=True)}
+        if mode is not None or inputs:
+            self._plant.command(mode, inputs)

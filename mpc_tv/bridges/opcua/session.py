@@ -1,8 +1,8 @@
-"""One session with the server: nodes checked once, then one request for each read or write."""
+"""One session with the server: nodes checked once, then read and written in as few requests as it allows."""
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -18,11 +18,14 @@ from mpc_tv.bridges.service.points import (
     STATUS,
     TIME,
     Key,
+    ModeCoding,
+    Value,
     addresses_of,
+    duration_of,
     sensor_group,
 )
 from mpc_tv.bridges.service.transport import LinkDown, Snapshot
-from mpc_tv.clock import SECONDS, Clock
+from mpc_tv.clock import SECONDS
 from mpc_tv.errors import ScenarioError
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.connection import WRITTEN
@@ -33,7 +36,31 @@ _SERVER_TIMES = [
     ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_StartTime)),
     ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime)),
 ]
-_STALE_STEPS = 3
+_READ_LIMIT = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead))
+_WRITE_LIMIT = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite))
+
+
+class Batches:
+    """Splits a request to fit the server's limit on nodes: the stated one, or else one found by halving."""
+
+    def __init__(self, send: Callable[[list[Any]], Awaitable[list[Any]]]) -> None:
+        self._send = send
+        self.limit = 0  # none
+
+    async def __call__(self, items: list[Any]) -> list[Any]:
+        results: list[Any] = []
+        while part := items[len(results) :][: self.limit or None]:
+            try:
+                answers = await self._send(part)
+            except ua.UaStatusCodeError as error:
+                if error.code != ua.StatusCodes.BadTooManyOperations or len(part) == 1:
+                    raise
+                self.limit = len(part) // 2
+                continue
+            if len(answers) != len(part):
+                raise ua.UaError(f"{len(answers)} results for {len(part)} nodes")
+            results += answers
+        return results
 
 
 class Session:
@@ -44,32 +71,45 @@ class Session:
         self._scenario = scenario
         self._read_only = read_only
         self._nodes = addresses_of(scenario)
-        self._max_age = _max_age(scenario)
+        # By default no age counts: the standard stamps a value when it changes, so a steady one grows old.
+        age = duration_of(scenario, section_of(scenario).max_age, 0.0)
+        self._max_age = age * SECONDS[scenario.clock.unit or "s"]
         self._ids: dict[Key, ua.NodeId] = {}
         self._types: dict[Key, ua.VariantType] = {}
-        self._modes: dict[Key, list[values.Value]] = {}
+        self._read, self._write = Batches(self._read_request), Batches(self._write_request)
 
     async def bind(self) -> None:
         """Finds the nodes and their types; a ScenarioError lists every one that does not fit."""
+        for batches, limit in ((self._read, _READ_LIMIT), (self._write, _WRITE_LIMIT)):
+            (stated,) = await self._read([(limit, ua.AttributeIds.Value)])
+            batches.limit = values.content(stated) or 0
         namespaces = await self._client.get_namespace_array()
+        modes, section = self._scenario.plant.modes, section_of(self._scenario)
+        commands: list[Value] = []
+        reports: list[Value] = []
         problems = []
         for key, node in self._nodes.items():
             try:
                 self._ids[key] = resolve(node, namespaces)
-                self._types[key] = await self._inspect(key)
+                self._types[key] = kind = await self._inspect(key)
                 self._check_type(key)
+                if key == MODE:
+                    commands = values.mode_values(modes, section.mode_values, kind)
+                elif key == REPORTED_MODE:
+                    reports = values.reported_values(modes, section, kind)
             except ValueError as error:
                 problems.append(f"\n  {'.'.join(key)} ({node}): {error}")
         if problems:
             raise ScenarioError(f"opcua.nodes does not fit the server:{''.join(problems)}")
-        pairs = zip(self._scenario.plant.modes, self._modes[MODE], strict=True)
-        meaning = ", ".join(f"{mode} = {value!r}" for mode, value in pairs)
-        logger.info("the mode node is of type %s: %s", self._types[MODE].name, meaning)
+        self._coding = ModeCoding(commands, reports)
+        for role in (role for role in (MODE, REPORTED_MODE) if role in self._types):
+            meaning = self._coding.describe(role, modes)
+            logger.info("the %s node is of type %s: %s", role[0], self._types[role].name, meaning)
 
     async def read(self) -> Snapshot:
         # The time comes last, so that whatever else was read has happened by then.
         keys = sorted((key for key in self._ids if key == MODE or key[0] not in WRITTEN), key=TIME.__eq__)
-        boot, clock, *rest = await self._request(
+        boot, clock, *rest = await self._read(
             [(node, ua.AttributeIds.Value) for node in _SERVER_TIMES + [self._ids[key] for key in keys]]
         )
         data = dict(zip(keys, rest, strict=True))
@@ -77,13 +117,14 @@ class Session:
         now = server_time if isinstance(server_time, datetime) else datetime.now(UTC)
         if TIME in data and (flaw := values.flaw(data[TIME], now)):
             raise LinkDown(f"the time node is unusable: {flaw}")
-        commanded, reported = self._mode(MODE, data), self._mode(REPORTED_MODE, data)
+        found = {key: values.content(item) for key, item in data.items()}
+        commanded, reported = (self._coding.decode(role, found) for role in (MODE, REPORTED_MODE))
         flaws = ["the reported mode is unusable"] if REPORTED_MODE in data and reported is None else []
         return Snapshot(
             commanded=commanded,
             running=commanded if reported is None else reported,
             boot=str(values.content(boot)),
-            time=data[TIME].Value.Value if TIME in data else None,
+            time=found.get(TIME),
             readings=_numbers(data, sensor_group(self._scenario), flaws, now, self._max_age),
             signals=_numbers(data, "signals", flaws, now),
             parameters=_numbers(data, "parameters", flaws, now),
@@ -91,36 +132,41 @@ class Session:
         )
 
     async def write(self, items: Mapping[Key, Any]) -> dict[Key, str]:
-        # A server may refuse a write that carries a status or a timestamp.
-        bare = [ua.DataValue(self._variant(key, value), None) for key, value in items.items()]
-        results = await self._client.uaclient.write_attributes([self._ids[key] for key in items], bare)
-        return {key: result.name for key, result in zip(items, results, strict=True) if not result.is_good()}
+        special: dict[Key, Any] = {STATUS: values.status_value, HEARTBEAT: values.heartbeat_value}
+        typed: dict[Key, Value] = {}
+        for key, value in items.items():
+            if key == MODE:
+                typed |= self._coding.encode(MODE, value)
+            else:
+                typed[key] = special.get(key, values.convert)(value, self._types[key])
+        results = await self._write(list(typed.items()))
+        return {key: result.name for key, result in zip(typed, results, strict=True) if not result.is_good()}
 
-    def _variant(self, key: Key, value: Any) -> ua.Variant:
-        kind = self._types[key]
-        if key == MODE:
-            return ua.Variant(self._modes[MODE][value], kind)
-        convert: Any = {STATUS: values.status_value, HEARTBEAT: values.heartbeat_value}.get(
-            key, values.convert
-        )
-        return ua.Variant(convert(value, kind), kind)
-
-    async def _request(self, items: Sequence[tuple[ua.NodeId, ua.AttributeIds]]) -> list[Any]:
+    async def _read_request(self, items: list[tuple[ua.NodeId, ua.AttributeIds]]) -> list[Any]:
         request = ua.ReadParameters(
             TimestampsToReturn=ua.TimestampsToReturn.Source,
             NodesToRead=[ua.ReadValueId(NodeId=node, AttributeId=attribute) for node, attribute in items],
         )
         return await self._client.uaclient.read(request)
 
+    async def _write_request(self, items: list[tuple[Key, Value]]) -> list[Any]:
+        # A server may refuse a write that carries a status or a timestamp.
+        bare = [ua.DataValue(ua.Variant(value, self._types[key]), None) for key, value in items]
+        return await self._client.uaclient.write_attributes([self._ids[key] for key, _ in items], bare)
+
     async def _inspect(self, key: Key) -> ua.VariantType:
-        wanted = (ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel, ua.AttributeIds.Value)
-        data_type, access, value = await self._request([(self._ids[key], attribute) for attribute in wanted])
+        names = ua.AttributeIds
+        wanted = (names.DataType, names.UserAccessLevel, names.ValueRank, names.Value)
+        data_type, access, rank, value = await self._read([(self._ids[key], name) for name in wanted])
         if values.content(data_type) is None:
             raise ValueError(f"the server has no such variable ({data_type.StatusCode.name})")
         level = values.content(access)
         writable = not isinstance(level, int) or level & ua.AccessLevel.CurrentWrite.mask
         if key[0] in WRITTEN and not writable and not self._read_only:
             raise ValueError("this user may not write it")
+        if values.dimensions(values.content(rank), values.content(value)) > (key[0] == "signals"):
+            wish = "a number or a flat array" if key[0] == "signals" else "a single value"
+            raise ValueError(f"it holds an array, and {wish} is needed")
         kind = await data_type_to_variant_type(self._client.get_node(data_type.Value.Value))
         return value.Value.VariantType if kind == ua.VariantType.Variant else kind  # an abstract type
 
@@ -131,16 +177,10 @@ class Session:
                 raise ValueError(f"its type, {kind.name}, cannot hold this")
         elif kind not in (*values.NUMBERS, ua.VariantType.Boolean, ua.VariantType.Null):
             raise ValueError(f"its type, {kind.name}, is not a number")
-        if key in (MODE, REPORTED_MODE):
-            self._modes[key] = values.mode_values(plant.modes, section_of(self._scenario).mode_values, kind)
-        elif key[0] == "inputs":
+        if key[0] == "inputs":
             index = plant.inputs.index(key[1])
             for bound in (plant.input_min[index], plant.input_max[index]):
                 values.convert(float(bound), kind)
-
-    def _mode(self, key: Key, data: Mapping[Key, ua.DataValue]) -> int | None:
-        value = values.content(data[key]) if key in data else None
-        return next((mode for mode, known in enumerate(self._modes.get(key, ())) if known == value), None)
 
 
 def _numbers(
@@ -154,10 +194,3 @@ def _numbers(
         value = math.nan if flaw else values.content(item)
         numbers[name] = [float(entry) for entry in value] if isinstance(value, list) else float(value)
     return numbers
-
-
-def _max_age(scenario: Scenario) -> float:
-    """In seconds."""
-    given, unit = section_of(scenario).max_age, scenario.clock.unit or "s"
-    age = _STALE_STEPS * scenario.controller.step if given is None else Clock(unit).duration(given)
-    return age * SECONDS[unit]

@@ -7,10 +7,10 @@ from typing import Any
 
 from asyncua import ua
 
-from mpc_tv.bridges.service.points import STATUS_CODES
+from mpc_tv.bridges.service.points import STATUS_CODES, Value
 from mpc_tv.control import Status
+from mpc_tv.scenario.connection import Connection
 
-Value = bool | int | float | str
 Type = ua.VariantType
 
 INTEGERS = {
@@ -33,6 +33,19 @@ def mode_values(modes: Sequence[str], given: Mapping[str, Value], kind: Type) ->
     if len(set(values)) < len(values):
         raise ValueError(f"a {kind.name} cannot tell {len(modes)} modes apart")
     return values
+
+
+def reported_values(modes: Sequence[str], connection: Connection, kind: Type) -> list[Value]:
+    """The same for the plant's report. A running bit can say `on`, whatever number commands it."""
+    if connection.reported_values:
+        return mode_values(modes, connection.reported_values, kind)
+    try:
+        return mode_values(modes, connection.mode_values, kind)
+    except ValueError as error:
+        if kind == Type.Boolean and len(modes) == 2 and {"off", "on"} & {mode.lower() for mode in modes}:
+            return mode_values(modes, {}, kind)
+        cause = error if connection.mode_values else f"the node is a {kind.name}"
+        raise ValueError(f"{cause}: say what it reports for each mode with opcua.reported_values") from None
 
 
 def _plain_values(modes: Sequence[str], kind: Type) -> list[Value]:
@@ -80,6 +93,13 @@ def content(data: ua.DataValue) -> Any:
     """The value, or None unless its quality is good: an uncertain one is not trusted either."""
     good = data.StatusCode is None or data.StatusCode.is_good()
     return data.Value.Value if good and data.Value is not None else None
+
+
+def dimensions(rank: int | None, value: Any) -> int:
+    """Of a node's array, or 0. The value is the better witness, since servers state the rank loosely."""
+    if value is None:
+        return 0 if rank is None or rank < 0 else max(rank, 1)  # rank 0 stands for "one or more"
+    return 1 + dimensions(None, value[0] if value else None) if isinstance(value, list) else 0
 
 
 def flaw(data: ua.DataValue, now: datetime, max_age: float = 0.0, *, array: bool = False) -> str | None:

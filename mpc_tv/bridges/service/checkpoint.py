@@ -4,7 +4,7 @@ Every stored key is spelt out here, so that renaming a field cannot change the f
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,15 +29,16 @@ class ServiceState:
 
 
 def save(controller: Controller, path: Path, state: ServiceState) -> None:
-    switches = state.switches
+    pending = [_stored(switch, controller.scenario.plant.modes) for switch in state.switches.pending]
     own = {
         "format": FORMAT,
         "clock": state.clock,
         "beat": state.beat,
         "decided": state.decided,
-        "pending": switches.pending and _stored(switches.pending),
-        "seen": switches.seen,
-        "assumed": switches.assumed,
+        "pending": pending[0] if pending else None,
+        "pending_later": pending[1:],
+        "seen": state.switches.seen,
+        "assumed": False,  # see `_reopen_last_switch`
     }
     controller.save(path, extra={_KEY: own})
 
@@ -47,29 +48,47 @@ def restore(controller: Controller, path: Path) -> ServiceState:
     own = extra.get(_KEY) if isinstance(extra, dict) else None
     if not isinstance(own, dict) or own.get("format") != FORMAT:
         raise CheckpointError(f"{path} was not written by this version of `mpc-tv connect`")
-    pending = _revived(own["pending"]) if own["pending"] else None
-    switches = Unconfirmed(pending=pending, seen=own["seen"], assumed=own["assumed"])
+    stored = filter(None, [own["pending"], *own.get("pending_later", [])])
+    pending = [_revived(data, controller.scenario.plant.modes, own["decided"]) for data in stored]
+    if own["assumed"]:
+        _reopen_last_switch(controller, pending)
+    switches = Unconfirmed(pending=pending, seen=own["seen"])
     return ServiceState(clock=own["clock"], beat=own["beat"], decided=own["decided"], switches=switches)
 
 
-def _stored(switch: PendingSwitch) -> dict[str, Any]:
+def _stored(switch: PendingSwitch, modes: Sequence[str]) -> dict[str, Any]:
     return {
-        "mode": switch.mode,
+        "mode": modes[switch.mode],
         "boot": switch.boot,
         "new": switch.new,
         "accepted": switch.accepted,
-        "noticed": switch.noticed,
+        "first_sent": switch.first_sent,
+        "last_sent": switch.last_sent,
     }
 
 
-def _revived(data: dict[str, Any]) -> PendingSwitch:
+def _revived(data: dict[str, Any], modes: Sequence[str], decided: float) -> PendingSwitch:
+    """Version 0.1 stored no times of sending, since a switch was pending only until the next tick."""
     return PendingSwitch(
-        mode=data["mode"],
+        mode=modes.index(data["mode"]),
         boot=data["boot"],
         new=data["new"],
-        accepted=data["accepted"],
-        noticed=data["noticed"],
+        first_sent=data.get("first_sent", decided),
+        last_sent=data.get("last_sent", decided),
+        accepted=data["accepted"] or data.get("noticed") is not None,
     )
+
+
+def _reopen_last_switch(controller: Controller, pending: list[PendingSwitch]) -> None:
+    """Version 0.1 recorded a write that it could not read back, as `assumed`. That is a pending switch."""
+    with controller.amend_history() as history:
+        if history.t is not None and history.mode is not None:
+            others = [switch for switch in pending if switch.mode != history.mode]
+            pending[:] = [
+                PendingSwitch(history.mode, "", True, history.t - history.doubts[-1], history.t),
+                *others,
+            ]
+            history.record(history.t, None)
 
 
 @contextmanager

@@ -3,16 +3,16 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpc_tv.bridges.service import checkpoint
 from mpc_tv.bridges.service.clocks import make_clock
-from mpc_tv.bridges.service.confirmation import SwitchTracker, after_records
-from mpc_tv.bridges.service.margins import latency_of
-from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS, addresses_of, connection_of
+from mpc_tv.bridges.service.confirmation import ModeWrite, SwitchTracker
+from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS, Key, addresses_of
 from mpc_tv.bridges.service.transport import Link, LinkDown, Snapshot
 from mpc_tv.control import Controller, Decision, Status
 from mpc_tv.control.decision import Fault, summarize
@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 # In seconds.
 _WATCH = 1.0  # between reads, which notice an override between two ticks
-_FOLLOW = 0.05  # between reads while the plant has yet to follow a command
+_FOLLOW = 0.05  # between the first reads after a switch was commanded
 _SHORTEST = 0.002
 _RETRY = (0.1, 2.0)  # the first and the longest wait for a server that is away
 
@@ -31,7 +31,7 @@ class Tick(NamedTuple):
 
     snapshot: Snapshot
     decision: Decision
-    write: str  # accepted, refused, unanswered or dry_run
+    write: str  # accepted, refused, unanswered, held or dry_run
 
 
 class ControlLoop:
@@ -48,16 +48,17 @@ class ControlLoop:
     ) -> None:
         self._controller, self._link, self._path, self._dry_run = controller, link, path, dry_run
         self._scenario = scenario = controller.scenario
-        self._step, self._latency = scenario.controller.step, latency_of(scenario)
+        self._step = scenario.controller.step
         self._points = addresses_of(scenario).keys()
         self._state = checkpoint.ServiceState()
         if path.exists():
             self._state = checkpoint.restore(controller, path)
             logger.info("continuing from %s", path)
         self._switches = self._state.switches
-        self._tracker = SwitchTracker(controller, self._switches, self._latency)
+        self._tracker = SwitchTracker(controller, self._switches)
         self._clock = make_clock(scenario, speed, self._state.clock)
         self._due = -math.inf  # the time of the next tick
+        self._commanded_at = time.monotonic()  # the last switch
         self._troubles: dict[str, str] = {}
         self._retry = _RETRY[0]
 
@@ -66,8 +67,7 @@ class ControlLoop:
         while not stop():
             try:
                 snapshot, now = self._observe()
-                ready = self._switches.pending is None and now >= self._due
-                tick = self._tick(snapshot, now) if ready else None
+                tick = self._tick(snapshot, now) if now >= self._due else None
             except LinkDown as down:
                 self._lose(down)
                 time.sleep(self._retry)
@@ -75,13 +75,18 @@ class ControlLoop:
             if tick is not None:
                 yield tick
             else:
-                longest = _WATCH if self._switches.pending is None else _FOLLOW
-                time.sleep(min(max(self._clock.seconds_until(self._due), _SHORTEST), longest))
-        if self._switches.pending is not None:
-            try:
+                time.sleep(self._pause())
+        if self._switches.pending:
+            with suppress(LinkDown):
                 self._observe()
-            except LinkDown:
-                self._save()  # the next start settles it
+            self._save()  # the next start settles what is left
+
+    def _pause(self) -> float:
+        """A pending switch is looked for often, and less so as it ages: its date is then 5 % late at most."""
+        longest = _WATCH
+        if self._switches.pending:
+            longest = min(max((time.monotonic() - self._commanded_at) / 20, _FOLLOW), _WATCH)
+        return min(max(self._clock.seconds_until(self._due), _SHORTEST), longest)
 
     def _observe(self) -> tuple[Snapshot, float]:
         snapshot = self._link.read()
@@ -89,14 +94,11 @@ class ControlLoop:
         self._retry = _RETRY[0]
         now, jump = self._clock.read(snapshot.time)
         self._follow_clock(now, jump)
-        # After a start or an outage the plant gets a decision at once, but never two at one time.
-        decided = -math.inf if self._state.decided is None else self._state.decided
-        self._due = max(self._due, decided + self._step / 1000)
-        switching = self._switches.pending is not None
-        if self._tracker.observe(snapshot, now, self._due):
+        if self._state.decided is not None:
+            # After a start or an outage the plant gets a decision at once, but never two at one time.
+            self._due = max(self._due, self._state.decided + self._step / 1000)
+        if self._tracker.observe(snapshot, now):
             self._save()
-            if switching:
-                self._judge_latency(now - decided)
         return snapshot, now
 
     def _follow_clock(self, now: float, jump: float) -> None:
@@ -117,28 +119,33 @@ class ControlLoop:
             self._save()
 
     def _tick(self, snapshot: Snapshot, now: float) -> Tick | None:
-        before = self._controller.history.mode
-        decision = self._decide(snapshot, after_records(self._controller.history, now))
-        mode = self._scenario.plant.modes.index(decision.mode)
-        self._tracker.expect(mode, before, snapshot)
-        self._state.decided = decision.t
-        self._due = (math.floor(decision.t / self._step + 1e-9) + 1) * self._step
+        with self._tracker.anticipating(now) as t:
+            decision = self._decide(snapshot, t)
+        self._state.decided = t
+        self._due = (math.floor(t / self._step + 1e-9) + 1) * self._step
         if self._dry_run:
-            self._switches.pending = None
             return Tick(snapshot, decision, "dry_run")
+        mode = self._scenario.plant.modes.index(decision.mode)
+        write = self._tracker.prepare(mode, decision, snapshot)
         self._state.beat += 1
-        self._save()
-        # An operator may have switched during the solve, and our write would undo that unseen.
-        pending, self._switches.pending = (
-            self._switches.pending,
-            None,
-        )  # nothing is under way if this read fails
-        again = self._link.read()
-        if (again.commanded, again.running) != (snapshot.commanded, snapshot.running):
+        self._save()  # before any write, so that a kill cannot hide a switch
+        if not self._is_unchanged(snapshot):
+            self._state.beat -= 1  # a heartbeat that toggles must not skip a count
+            self._retract(write)
             self._due = -math.inf
             return None
-        self._switches.pending = pending
-        return Tick(snapshot, decision, self._write(mode, decision))
+        if write is ModeWrite.SWITCH:
+            self._commanded_at = time.monotonic()
+        return Tick(snapshot, decision, self._write(mode, decision, write))
+
+    def _is_unchanged(self, snapshot: Snapshot) -> bool:
+        """An operator may have switched during the solve, and our write would undo that unseen."""
+        try:
+            again = self._link.read()
+        except LinkDown as down:
+            self._lose(down)
+            return False
+        return (again.commanded, again.running) == (snapshot.commanded, snapshot.running)
 
     def _decide(self, snapshot: Snapshot, t: float) -> Decision:
         # What the plant does not supply is the scenario's, whatever an earlier checkpoint remembers.
@@ -154,36 +161,50 @@ class ControlLoop:
             faults.append(Fault(decision.status, decision.message))
         return replace(decision, **summarize(faults)._asdict())
 
-    def _write(self, mode: int, decision: Decision) -> str:
-        # Inputs go before the mode that needs them, and the heartbeat vouches for all before it.
-        inputs = {("inputs", name): value for name, value in decision.inputs.items()}
-        values = inputs | {MODE: mode, STATUS: decision.status, HEARTBEAT: self._state.beat}
+    def _write(self, mode: int, decision: Decision, write: ModeWrite) -> str:
+        """Inputs, then the mode that needs them, then the status and the heartbeat, which vouch for both.
+
+        Each goes only after the one before was accepted: one request promises neither order nor all or none.
+        """
+        outcome = "accepted"
+        if write is not ModeWrite.HOLD:
+            outcome = self._send({("inputs", name): value for name, value in decision.inputs.items()})
+        if outcome != "accepted":
+            self._retract(write)
+        elif write in (ModeWrite.SWITCH, ModeWrite.REPEAT):
+            outcome = self._send({MODE: mode})
+            if outcome == "accepted":
+                self._tracker.accept()
+            elif outcome == "refused":
+                self._retract(write)
+        if outcome == "accepted":
+            signs = {STATUS: decision.status, HEARTBEAT: self._state.beat}
+            outcome = self._send({key: value for key, value in signs.items() if key in self._points})
+        if outcome != "accepted":
+            return outcome
+        self._report("write", None)
+        return "held" if write is ModeWrite.HOLD else outcome
+
+    def _send(self, values: Mapping[Key, Any]) -> str:
         try:
-            refused = self._link.write({key: value for key, value in values.items() if key in self._points})
+            refused = self._link.write(values) if values else {}
         except LinkDown as down:
             self._lose(down)
             return "unanswered"
-        if self._switches.pending is not None:
-            if MODE in refused:
-                self._switches.pending = None
-            else:
-                self._switches.pending.accepted = True
-        reasons = ", ".join(f"{'.'.join(key)} ({reason})" for key, reason in refused.items())
-        self._report("write", reasons and f"the server refuses {reasons}")
+        if refused:
+            reasons = ", ".join(f"{'.'.join(key)} ({reason})" for key, reason in refused.items())
+            self._report("write", f"the server refuses {reasons}")
         return "refused" if refused else "accepted"
+
+    def _retract(self, write: ModeWrite) -> None:
+        if write is ModeWrite.SWITCH:
+            self._tracker.retract()
+            self._save()
 
     def _lose(self, down: LinkDown) -> None:
         self._report("link", f"{down}; trying again")
+        self._tracker.lose_link()
         self._due, self._retry = -math.inf, min(1.5 * self._retry, _RETRY[1])
-
-    def _judge_latency(self, taken: float) -> None:
-        if taken > self._latency and self._scenario.rules.can_force:
-            late = self._scenario.clock.describe(taken)
-            logger.warning(
-                "a switch was settled %s after its tick, later than %s.latency allows for",
-                late,
-                connection_of(self._scenario).key,
-            )
 
     def _report(self, topic: str, trouble: str | None) -> None:
         """Once for each spell, so that a week's outage does not fill the journal."""

@@ -2,18 +2,14 @@
 
 from dataclasses import replace
 
-from mpc_tv.bridges.service.points import connection_of
-from mpc_tv.clock import Clock
+from mpc_tv.bridges.service.points import connection_of, duration_of
 from mpc_tv.errors import ScenarioError
 from mpc_tv.rules import RuleError
 from mpc_tv.scenario import Scenario
 
 
 def latency_of(scenario: Scenario) -> float:
-    given = connection_of(scenario).latency
-    return (
-        scenario.controller.step / 10 if given is None else Clock(scenario.clock.unit or "s").duration(given)
-    )
+    return duration_of(scenario, connection_of(scenario).latency, scenario.controller.step / 10)
 
 
 def with_margins(scenario: Scenario) -> Scenario:

@@ -3,7 +3,10 @@
 import json
 import logging
 import math
+import random
 import time
+from collections import deque
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,7 +14,7 @@ import numpy as np
 
 from mpc_tv.bridges.service.clocks import rate_of
 from mpc_tv.bridges.service.csv_log import CsvLog
-from mpc_tv.bridges.service.points import TIME, addresses_of
+from mpc_tv.bridges.service.points import TIME, Key, addresses_of, keyed, sensor_group
 from mpc_tv.errors import CheckpointError, ScenarioError
 from mpc_tv.files import write_atomically
 from mpc_tv.scenario import Scenario
@@ -23,13 +26,23 @@ logger = logging.getLogger(__name__)
 FORMAT = 1
 KIND = "mpc_tv simulated plant"
 
+_REFRESH = (0.02, 0.25)  # seconds, at least and at most
 _BUSY = 0.5  # seconds of simulating at a stretch, after which plant time falls behind instead
 
 
 class RunningPlant:
     """A simulated plant that is advanced to the present whenever it is looked at or commanded."""
 
-    def __init__(self, scenario: Scenario, speed: float, checkpoint: Path | None, log: Path | None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        speed: float,
+        checkpoint: Path | None,
+        log: Path | None,
+        max_delay: float = 0.0,
+    ) -> None:
+        self._max_delay, self._chance = max_delay, random.Random(scenario.simulation.seed)
+        self._under_way: deque[tuple[float, int | None, Mapping[str, float]]] = deque()  # when, and what
         self._scenario, self._checkpoint = scenario, checkpoint
         self._step, self._rate = scenario.controller.step, rate_of(scenario, speed)
         plant = scenario.plant
@@ -46,8 +59,9 @@ class RunningPlant:
         self._behind = False
 
     @property
-    def step_seconds(self) -> float:
-        return self._step / self._rate
+    def refresh_seconds(self) -> float:
+        """How often a transport should show it anew, unasked."""
+        return min(max(self._step / self._rate / 4, _REFRESH[0]), _REFRESH[1])
 
     def start(self) -> None:
         """A resumed plant has gone on in its last mode while its server was away."""
@@ -65,6 +79,35 @@ class RunningPlant:
     def catch_up(self) -> None:
         started = time.monotonic()
         target = max((started - self._origin) * self._rate, self.t)
+        while self._under_way and self._under_way[0][0] <= target:
+            lands, mode, inputs = self._under_way.popleft()
+            self._advance(max(lands, self.t), started)
+            self._apply(mode, inputs)
+        self._advance(target, started)
+        if self.t >= self._saved + self._step:
+            self._save()
+
+    def command(self, mode: int | None, inputs: Mapping[str, float]) -> None:
+        """What is left out stays as it is. A command that lands late never overtakes an earlier one."""
+        self.catch_up()
+        if self._max_delay:
+            self._under_way.append((self.t + self._chance.uniform(0, self._max_delay), mode, inputs))
+        else:
+            self._apply(mode, inputs)
+
+    def takes_input(self, name: str, value: object) -> bool:
+        plant = self._scenario.plant
+        index = plant.inputs.index(name)
+        return isinstance(value, float) and plant.input_min[index] <= value <= plant.input_max[index]
+
+    def readings(self) -> dict[Key, float]:
+        """What its sensors show now, and the signals that act on it."""
+        settings, group = self._scenario.simulation, sensor_group(self._scenario)
+        signals = settings.signals.sample(np.array([self.t]), settings.parameters)[0]
+        sensors: dict[Key, float] = {(group, name): value for name, value in self.model.read().items()}
+        return sensors | keyed("signals", self._scenario.plant.signals, signals)
+
+    def _advance(self, target: float, started: float) -> None:
         while (dt := min(target - self.model.t, self._step)) > 1e-9 * self._step:
             if self._scenario.plant.discrete and dt < self._step:
                 break
@@ -76,17 +119,15 @@ class RunningPlant:
                 target = max(self.model.t, self.t)
                 self._fall_behind(target)
         self.t = target
-        if self.t >= self._saved + self._step:
-            self._save()
 
-    def command(self, mode: int, inputs: list[float]) -> None:
-        self.catch_up()
-        event = "write" if mode == self.mode else "switch"
-        changed = mode != self.mode or inputs != self.inputs.tolist()
-        self.mode, self.inputs = mode, np.array(inputs, dtype=float)
-        if changed:
+    def _apply(self, mode: int | None, inputs: Mapping[str, float]) -> None:
+        before = self.mode, self.inputs.tolist()
+        values = dict(zip(self._scenario.plant.inputs, before[1], strict=True)) | dict(inputs)
+        self.mode = self.mode if mode is None else mode
+        self.inputs = np.array(list(values.values()), dtype=float)
+        if (self.mode, self.inputs.tolist()) != before:
             self._save()  # first: should the row be lost to a kill, the row of the resume shows the switch
-        self._note(event)
+        self._note("write" if self.mode == before[0] else "switch")
 
     def _fall_behind(self, t: float) -> None:
         self._origin = time.monotonic() - t / self._rate

@@ -5,11 +5,15 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from asyncua import sync, ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.internal_session import InternalSession
+from asyncua.server.uaprocessor import UaProcessor
 
 import mpc_tv
 from mpc_tv import Status
 from mpc_tv.bridges.opcua.link import OpcuaLink
 from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS
+from mpc_tv.bridges.service.transport import LinkDown
 from mpc_tv.errors import ScenarioError
 
 Type = ua.VariantType
@@ -28,6 +32,7 @@ VARIABLES = {
 
 class Plc:
     def __init__(self, server):
+        self.server = server
         index = server.register_namespace("urn:plc")
         self.nodes = {
             name: server.nodes.objects.add_variable(ua.NodeId(name, index), name, ua.Variant(*first))
@@ -43,6 +48,11 @@ class Plc:
 
     def put(self, name, value, **quality):
         self.nodes[name].write_value(ua.DataValue(ua.Variant(value, VARIABLES[name][1]), **quality))
+
+    def state_limits(self, nodes):
+        for service in ("Read", "Write"):
+            name = f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}"
+            self.server.get_node(getattr(ua.ObjectIds, name)).write_value(ua.Variant(nodes, Type.UInt32))
 
     def link(self, mode="relay", *, nodes=(), read_only=False, **opcua):
         def node(name):
@@ -88,6 +98,7 @@ def running():
 def plc(running):
     for name, (value, _) in VARIABLES.items():
         running.put(name, value)
+    running.state_limits(0)
     return running
 
 
@@ -137,7 +148,7 @@ def ago(minutes):
     ],
 )
 def test_a_bad_or_stale_value_is_no_reading(plc, value, status, age, flaw):
-    with plc.link() as link:
+    with plc.link(max_age=3) as link:
         plc.put("level", 1.0, SourceTimestamp=ago(1))
         assert link.read().readings == {"level": 1}
         code = ua.StatusCode(getattr(ua.StatusCodes, status))
@@ -147,10 +158,10 @@ def test_a_bad_or_stale_value_is_no_reading(plc, value, status, age, flaw):
     assert snapshot.flaws == (f"level: {flaw}",)
 
 
-def test_age_can_be_ignored_and_never_counts_for_set_points(plc):
+def test_age_counts_only_if_asked_for_and_never_for_set_points(plc):
     for name in ("level", "target"):
         plc.put(name, 1, SourceTimestamp=ago(600))
-    with plc.link(max_age=0) as lenient, plc.link() as strict:
+    with plc.link() as lenient, plc.link(max_age=3) as strict:
         assert lenient.read().flaws == ()
         assert strict.read().flaws == ("level: stale",)
 
@@ -161,6 +172,81 @@ def test_all_nodes_that_do_not_fit_are_named_at_once(plc):
         link.read()
     for words in ("may not write", "String, is not a number", "BadNodeIdUnknown", "no namespace urn:other"):
         assert words in str(error.value)
+
+
+@pytest.mark.parametrize(("given", "mode"), [({}, 0), ({"on": False, "off": True}, 1)])
+def test_the_report_has_values_of_its_own(plc, given, mode):
+    plc.put("relay", True)
+    nodes = {"reported_mode": "ns=2;s=relay"}
+    with plc.link("stage", nodes=nodes, mode_values={"off": 0, "on": 2}, reported_values=given) as link:
+        snapshot = link.read()
+    assert (snapshot.commanded, snapshot.running) == (1, mode)
+
+
+def test_an_array_is_no_mode_even_in_a_dry_run(plc):
+    with plc.link("inflow", read_only=True) as link, pytest.raises(ScenarioError, match="holds an array"):
+        link.read()
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_requests_fit_the_servers_limits(plc, monkeypatch, stated):
+    refusals = []
+
+    def limited(original, field):
+        async def request(session, parameters):
+            if session.external and len(getattr(parameters, field)) > 1:
+                refusals.append(field)
+                raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+            return await original(session, parameters)
+
+        return request
+
+    monkeypatch.setattr(InternalSession, "read", limited(InternalSession.read, "NodesToRead"))
+    monkeypatch.setattr(InternalSession, "write", limited(InternalSession.write, "NodesToWrite"))
+    plc.state_limits(int(stated))
+    with plc.link() as link:
+        assert link.read().readings == {"level": 2.5}
+        assert link.write({STATUS: Status.BAD_READING, HEARTBEAT: 5}) == {}
+    assert (plc["code"], plc["beat"], bool(refusals)) == (7, 5, not stated)
+
+
+@pytest.mark.parametrize("fault", ["fails", "hangs up"])
+def test_retries_leave_no_session_behind(plc, monkeypatch, fault):
+    """This server is made to keep a session whose connection is lost, as the standard has it."""
+    sessions, peaks = set(), []
+    create, close, process = InternalSession.create_session, InternalSession.close_session, UaProcessor.close
+
+    async def counted(session, *args, **options):
+        sessions.add(session)
+        peaks.append(len(sessions))
+        return await create(session, *args, **options)
+
+    async def uncounted(session, *args, **options):
+        sessions.discard(session)
+        return await close(session, *args, **options)
+
+    async def keeping(processor):
+        processor.session = None
+        await process(processor)
+
+    async def failing(session, parameters):
+        if fault == "fails":
+            raise ServiceError(ua.StatusCodes.BadResourceUnavailable)
+        for client in plc.server.aio_obj.bserver.clients:
+            client.transport.abort()
+        return []
+
+    monkeypatch.setattr(InternalSession, "create_session", counted)
+    monkeypatch.setattr(InternalSession, "close_session", uncounted)
+    monkeypatch.setattr(UaProcessor, "close", keeping)
+    with plc.link(timeout=60) as link:
+        for _ in range(3):
+            link.read()
+            with monkeypatch.context() as patch, pytest.raises(LinkDown):
+                patch.setattr(InternalSession, "read", failing)
+                link.read()
+        link.read()
+    assert (peaks, sessions) == ([1] * 4, set())
 
 
 def test_a_mode_value_must_fit_its_node(plc):

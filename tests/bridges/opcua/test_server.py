@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 from asyncua.crypto import cert_gen
+from asyncua.server.uaprocessor import UaProcessor
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509.oid import ExtendedKeyUsageOID
@@ -105,6 +106,39 @@ def test_a_wrong_password_or_certificate_is_refused_for_good(site, monkeypatch, 
     ):
         link.read()
     assert password not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"security.server_certificate": "stranger.crt"}, r"its certificate is not .*stranger\.crt"),
+        ({"security.policy": "Aes256Sha256RsaPss"}, "it offers Basic256Sha256 with SignAndEncrypt"),
+        ({"security": None}, "needs opcua.security"),
+    ],
+)
+def test_security_settings_that_do_not_fit_are_named(site, monkeypatch, change, cause):
+    folder, endpoint, _ = site
+    monkeypatch.chdir(folder)
+    scenario = mpc_tv.load(secured(folder), overrides={f"opcua.{key}": v for key, v in change.items()})
+    with OpcuaLink(scenario, endpoint) as link, pytest.raises(ArgumentError, match=cause):
+        link.read()
+
+
+def test_a_server_that_hangs_up_on_an_unknown_certificate_is_understood(site, monkeypatch):
+    folder, endpoint, _ = site
+    open_channel = UaProcessor.open_secure_channel
+
+    def suspicious(processor, header, *rest):
+        if header.SenderCertificate:
+            return processor._transport.abort()
+        return open_channel(processor, header, *rest)
+
+    monkeypatch.setattr(UaProcessor, "open_secure_channel", suspicious)
+    with (
+        OpcuaLink(secured(folder), endpoint) as link,
+        pytest.raises(ArgumentError, match=r"client\.crt.*trusted"),
+    ):
+        link.read()
 
 
 @pytest.mark.parametrize("variable", [PASSWORD, KEY_PASSWORD])

@@ -7,15 +7,11 @@ import numpy as np
 import pytest
 
 from mpc_tv import Status
+from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS
 from mpc_tv.errors import CheckpointError
-from tests.bridges.service.world import OFF, ON, World, die, drop, follower
+from tests.bridges.service.world import DWELL, OFF, ON, die, drop
 
-DWELL = [{"min_on": 3, "of": "on"}, {"min_off": 3, "of": "on"}]
-
-
-@pytest.fixture
-def make(tmp_path, monkeypatch):
-    return lambda rules, **options: World(follower(rules, **options), tmp_path, monkeypatch)
+FAN = ("inputs", "fan")
 
 
 @pytest.mark.parametrize("timed", [True, False])
@@ -25,7 +21,7 @@ def test_ticks_do_not_drift_however_long_a_write_takes(make, timed):
     ticks = world.run(29.5)
     assert [tick.decision.t for tick in ticks] == pytest.approx(range(30), abs=0.02)
     assert {tick.decision.status for tick in ticks} == {Status.OK}
-    assert [beat for *_, beat in world.writes] == list(range(1, 31))
+    assert world.beats == list(range(1, 31))
 
 
 def test_a_minimum_time_counts_from_when_the_write_landed(make):
@@ -118,6 +114,7 @@ def test_an_override_during_the_solve_is_not_undone(make):
     world.on_read = operator
     world.run(5)
     assert [mode for _, mode in world.switches] == [ON, OFF]
+    assert set(np.diff(world.beats)) == {1}
 
 
 def test_a_maximum_time_counts_from_the_earliest_that_a_switch_can_have_landed(make):
@@ -191,6 +188,34 @@ def test_a_checkpoint_from_elsewhere_is_refused_and_kept(make):
     with pytest.raises(CheckpointError, match="mpc-tv connect"):
         world.run(1)
     assert world.checkpoint.read_bytes() == before
+
+
+def test_a_write_that_the_release_only_assumed_counts_from_when_it_is_seen(make):
+    world = make([{"min_on": 2.5, "of": "on"}])
+    world.controller.step({"wish": 1}, 0.0)
+    own = {"format": 1, "clock": {"node": True}, "beat": 1, "decided": 0.0, "pending": None, "seen": 0.0}
+    world.controller.save(world.checkpoint, extra={"opcua": own | {"assumed": True}})
+    world.readable, world.now = False, 1.9
+    world.run(6)
+    assert world.times == pytest.approx([1.9, 5], abs=0.02)
+
+
+def test_each_write_waits_for_the_one_before(make):
+    world = make([], fan=True)
+    world.run(0.5)
+    assert [list(values) for values in world.requests] == [[FAN], [MODE], [STATUS, HEARTBEAT]]
+
+
+@pytest.mark.parametrize(("point", "sent"), [(FAN, {FAN}), (MODE, {FAN, MODE})])
+def test_nothing_follows_a_refusal_and_no_budget_is_spent(make, caplog, point, sent):
+    world = make([{"max_switches": 1, "per": "run"}], fan=True)
+    world.refused = {point: "BadOutOfRange"}
+    assert {tick.write for tick in world.run(2.5)} == {"refused"}
+    assert {key for values in world.requests for key in values} == sent
+    assert caplog.text.count(f"{'.'.join(point)} (BadOutOfRange)") == 1
+    world.refused = {}
+    world.run(3.5)
+    assert (world.running, len(world.beats) > 0) == (ON, True)
 
 
 def test_a_bad_value_is_named_and_passes(make):

@@ -1,32 +1,36 @@
 """A server and a clock in memory, so that a test can place each fault exactly and run days in a second."""
 
+from collections import deque
+
 import numpy as np
 
 import mpc_tv
 from mpc_tv.bridges.service import clocks, loop
 from mpc_tv.bridges.service.margins import with_margins
-from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS
+from mpc_tv.bridges.service.points import HEARTBEAT, MODE
 from mpc_tv.bridges.service.transport import LinkDown, Snapshot
 from mpc_tv.rules import audit
 
 OFF, ON = 0, 1
+DWELL = [{"min_on": 3, "of": "on"}, {"min_off": 3, "of": "on"}]
 
 
-def follower(rules, *, timed=True, **opcua):
-    """A plant that is best run in whichever mode its one reading, 0 or 1, asks for. Its step is 1 s."""
+def follower(rules, *, timed=True, modes=("off", "on"), fan=False, **opcua):
+    """A plant that is best run in the mode whose index its one reading holds. Its step is 1 s."""
     nodes = {key: f"ns=2;s={key}" for key in ("mode", "status", "heartbeat", *["time"] * timed)}
-    nodes["states"] = {"wish": "ns=2;s=wish"}
+    nodes |= {"states": {"wish": "ns=2;s=wish"}, "inputs": {"fan": "ns=2;s=fan"} if fan else {}}
     return mpc_tv.load(
         {
             "name": "follower",
             "time_unit": "s",
             "plant": {
                 "states": {"wish": 0},
-                "modes": {"off": {"power": 0}, "on": {"power": 1}},
+                "modes": {mode: {"power": index} for index, mode in enumerate(modes)},
+                "inputs": {"fan": {"min": 0, "max": 1}} if fan else {},
                 "initial_mode": "off",
                 "dynamics": {"wish": 0},
             },
-            "objective": {"running": "(power - wish)^2"},
+            "objective": {"running": "(power - wish)^2" + " + (fan - 0.5)^2" * fan},
             "rules": rules,
             "controller": {"step": 1, "horizon": 1, "compile": False},
             "opcua": {"nodes": nodes, **opcua},
@@ -50,7 +54,10 @@ class World:
         self.commanded = self.running = OFF
         self.readable = True
         self.switches = []  # (time, mode), as the plant saw them
-        self.writes = []  # (time, mode, status, heartbeat)
+        self.writes = []  # (time, mode)
+        self.requests = []  # the values of each write
+        self.refused = {}
+        self.under_way = deque()  # (time, what happens then)
         self.wish = lambda: 1 - self.running
         self.on_read = lambda: None
         self.on_write = self.land
@@ -65,20 +72,37 @@ class World:
         return 1.8e9 + self.now + self.clock_error
 
     def sleep(self, seconds):
-        self.now += seconds
+        end = self.now + seconds
+        while self.under_way and self.under_way[0][0] <= end:
+            t, event = self.under_way.popleft()
+            self.now = max(self.now, t)
+            event()
+        self.now = end
 
     def read(self):
-        self.now += 0.001
+        self.sleep(0.001)
         self.on_read()
         modes = (self.commanded, self.running) if self.readable else (None, None)
         readings = {"wish": float(self.wish())}
         return Snapshot(*modes, str(self.boot), self.now + self.clock_error, readings, **self.extras)
 
     def write(self, values):
-        mode, status, beat = values[MODE], values[STATUS], values[HEARTBEAT]
-        self.now += 0.001
-        self.writes.append((self.now, mode, status, beat))
-        return self.on_write(mode) or {}
+        self.sleep(0.001)
+        self.requests.append(values)
+        if refused := {key: reason for key, reason in self.refused.items() if key in values}:
+            return refused
+        if MODE not in values:
+            return {}
+        self.writes.append((self.now, values[MODE]))
+        return self.on_write(values[MODE]) or {}
+
+    def after(self, delay, event, mode):
+        """In the order of these calls, whatever the delays."""
+        self.under_way.append((self.now + delay, lambda: event(mode)))
+
+    @property
+    def beats(self):
+        return [values[HEARTBEAT] for values in self.requests if HEARTBEAT in values]
 
     def land(self, mode):
         self.commanded, self.readable = mode, True
@@ -111,7 +135,7 @@ class World:
                 ):
                     ticks.append(tick)
             except Killed:
-                self.now += downtime()
+                self.sleep(downtime())
         return ticks
 
     @property
