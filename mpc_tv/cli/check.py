@@ -25,6 +25,8 @@ def run(args: argparse.Namespace) -> int:
 
     scenario = options.load_scenario(args)
     diagnosis = diagnose(scenario)
+    if scenario.connection is not None:
+        diagnosis = diagnosis._replace(warnings=[*diagnosis.warnings, *scenario.connection.warnings()])
     for warning in diagnosis.warnings:
         log.warning("%s", warning)
     # Those about data files were logged when they were read.
@@ -147,6 +149,9 @@ def _problem(scenario: "Scenario") -> Iterator[tuple[str, str]]:
     )
     yield "each plan", f"about {_unknowns(scenario):,} unknowns; {method}; {settings.rounding} rounding"
     yield "run", f"{describe(simulation.duration)} in {_count(simulation.steps, 'step')}"
+    if (connection := scenario.connection) is not None:
+        own = "its own" if connection.points else "the default"
+        yield "connects to", f"{connection.url}, with {own} {connection.points_key}"
 
 
 def _sensor_faults(scenario: "Scenario") -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Control a plant over OPC UA."""
+"""Control a plant over OPC UA or MQTT."""
 
 import argparse
 from collections import Counter
@@ -14,12 +14,17 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--endpoint", metavar="URL", help="the server, in place of opcua.endpoint")
+    add("--endpoint", metavar="URL", help="the server or the broker, in place of the scenario's")
     add("--checkpoint", type=Path, metavar="FILE", help="default: NAME.checkpoint.json")
     add("--log", type=Path, metavar="FILE", help="a row for each step; default: NAME.log.csv")
     add("--steps", type=serving.count, metavar="N", help="stop after so many steps")
-    add("--speed", type=serving.speed, metavar="X", help="times real time, for a server without a time node")
-    add("--dry-run", action="store_true", help="decide and log, but change neither server nor checkpoint")
+    add(
+        "--speed",
+        type=serving.speed,
+        metavar="X",
+        help="times real time, for a simulator that reports no time",
+    )
+    add("--dry-run", action="store_true", help="decide and log, but change neither plant nor checkpoint")
     add("--json", action="store_true", help="print a summary as JSON at the end, and nothing else")
 
 
@@ -29,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     with stop_requests() as requested:
         from mpc_tv.bridges.service.runner import control
 
-        scenario = options.load_scenario(args)
+        scenario = serving.load_scenario(args)
         serving.show_events()
         statuses: Counter[str] = Counter()
         writes: Counter[str] = Counter()

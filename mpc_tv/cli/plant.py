@@ -1,4 +1,4 @@
-"""Serve the simulated plant over OPC UA."""
+"""Serve the simulated plant over OPC UA or MQTT."""
 
 import argparse
 import math
@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--endpoint", metavar="URL", help="where to listen; default: 127.0.0.1, on opcua.endpoint's port")
+    add(
+        "--endpoint",
+        metavar="URL",
+        help="where to listen, or the broker; default: 127.0.0.1, on the scenario's port",
+    )
     add("--speed", type=serving.speed, default=1.0, metavar="X", help="times real time; default: 1")
     add("--checkpoint", type=Path, metavar="FILE", help="keep the plant's state here, and resume from it")
     add("--log", type=Path, metavar="FILE", help="a row for each command, with the time at which it landed")
@@ -33,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
         from mpc_tv.bridges.service.running_plant import RunningPlant
         from mpc_tv.bridges.service.transport import transport_of
 
-        scenario = options.load_scenario(args)
+        scenario = serving.load_scenario(args)
         serving.show_events()
         transport = transport_of(scenario)
         endpoint = serving.endpoint_of(scenario, args.endpoint, loopback=True)

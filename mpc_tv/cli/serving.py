@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+from mpc_tv.cli import options
 from mpc_tv.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -25,6 +26,18 @@ def count(text: str) -> int:
     if int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text} is not 1 or more")
     return int(text)
+
+
+def load_scenario(args: argparse.Namespace) -> "Scenario":
+    """A scenario without a section for a transport gets the one that --endpoint speaks."""
+    from mpc_tv.scenario import load
+    from mpc_tv.scenario.connection import connection_kinds
+
+    scenario, scheme = options.load_scenario(args), (args.endpoint or "").partition("://")[0]
+    for key, kind in connection_kinds().items():
+        if scenario.connection is None and scheme in kind.schemes:
+            return load(scenario, overrides={key: {}})
+    return scenario
 
 
 def endpoint_of(scenario: "Scenario", given: str | None, *, loopback: bool = False) -> str:

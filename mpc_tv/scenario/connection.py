@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import TYPE_CHECKING, ClassVar, Literal
 from urllib.parse import urlsplit
 
@@ -14,7 +15,16 @@ from mpc_tv.spelling import suggestion
 if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
 
-__all__ = ["WRITTEN", "Connection", "OpcuaConnection", "Points", "Security", "connection_kinds"]
+__all__ = [
+    "WRITTEN",
+    "Connection",
+    "MqttConnection",
+    "OpcuaConnection",
+    "Points",
+    "Security",
+    "Tls",
+    "connection_kinds",
+]
 
 Problem = tuple[tuple[str, ...], str]
 
@@ -23,6 +33,7 @@ WRITTEN = ("mode", "inputs", "status", "heartbeat")  # by the controller; it rea
 _NODE_ID = re.compile(
     r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}|b=[\w+/]+=*)"
 )
+_TOPIC = re.compile(r"[^#+]{1,9999}(#[^.#]+(\.[^.#]+)*)?")
 
 
 class _ConnectionKeys(BaseModel):
@@ -84,11 +95,11 @@ class Connection(_ConnectionKeys):
     confirm_within: float | str | None = None
     """The time from a tick until a switch that is not seen has failed; by default latency and four steps."""
     max_age: float | str | None = None
-    """A reading with an older source timestamp is stale. By default, or with 0, there is no limit."""
+    """An older reading is stale; 0 for no limit. By default none over OPC UA, and three steps over MQTT."""
     timeout: float | str = "4 s"
     """How long to wait for an answer; a bare number is in seconds."""
     user: str | None = None
-    """The password comes from the environment: MPC_TV_OPCUA_PASSWORD."""
+    """The password comes from the environment: MPC_TV_OPCUA_PASSWORD or MPC_TV_MQTT_PASSWORD."""
 
     @property
     def url(self) -> str:
@@ -107,6 +118,10 @@ class Connection(_ConnectionKeys):
 
     def address_problem(self, address: str) -> str | None:
         raise NotImplementedError
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but weakens the promise."""
+        return []
 
     def url_problem(self, url: str) -> str | None:
         """What is wrong with an endpoint. Never quotes it, since it may hold a password."""
@@ -200,6 +215,67 @@ class OpcuaConnection(Connection):
         if _NODE_ID.fullmatch(address):
             return None
         return f"{address!r} is not a node id: write it as ns=2;s=Name, ns=2;i=17 or nsu=URI;s=Name"
+
+
+class Tls(_ConnectionKeys):
+    """Certificates, as PEM files. The key's passphrase comes from MPC_TV_MQTT_KEY_PASSWORD."""
+
+    ca: str | None = None
+    """Who signed the broker's certificate. Without it, the system's authorities are trusted."""
+    certificate: str | None = None
+    """Ours, for a broker that asks for one."""
+    private_key: str | None = None
+    """Its key, unless the same file holds it."""
+
+
+class MqttConnection(Connection):
+    """How `mpc-tv connect` reaches the plant through an MQTT broker."""
+
+    key, endpoint_key, points_key = "mqtt", "broker", "topics"
+    schemes: ClassVar = {"mqtt": 1883, "mqtts": 8883}
+    files = (("tls", "ca"), ("tls", "certificate"), ("tls", "private_key"))
+
+    broker: str = "127.0.0.1"
+    """mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS. The scheme and the port may be left out."""
+    topics: Points | None = None
+    """Topics, or TOPIC#FIELD for a field of a JSON payload; by default those of `mpc-tv plant`."""
+    tls: Tls | None = None
+    client_id: str | None = None
+    """The name that `connect` gives the broker; by default one made from the mode's topic."""
+
+    @property
+    def url(self) -> str:
+        return self.broker if "://" in self.broker else f"mqtt{'s' * (self.tls is not None)}://{self.broker}"
+
+    def default_address(self, scenario_name: str, keys: tuple[str, ...]) -> str:
+        return "/".join(["mpc-tv", re.sub(r"[^\w-]+", "_", scenario_name), *keys])
+
+    def address_problem(self, address: str) -> str | None:
+        if _TOPIC.fullmatch(address) and address.isprintable():
+            return None
+        return f"{address!r} is not a topic: write it as room/air, or room/sensor#field; no wildcard will do"
+
+    def warnings(self) -> list[str]:
+        if self.topics is None or self.topics.reported_mode is not None:
+            return []
+        return ["without mqtt.topics.reported_mode, a switch counts as made once the broker has passed it on"]
+
+    def problems(self, plant: "Plant", clock: Clock) -> list[Problem]:
+        found = super().problems(plant, clock)
+        if self.tls is not None and self.url.startswith("mqtt://"):
+            found.append((("broker",), "mqtt.tls is given, so write mqtts://"))
+        if self.tls is not None and self.tls.private_key and not self.tls.certificate:
+            found.append((("tls", "private_key"), "a key needs its certificate"))
+        return found
+
+    def _point_problems(self, points: Points, plant: "Plant") -> Iterator[Problem]:
+        yield from super()._point_problems(points, plant)
+        for (first, one), (second, other) in permutations(points.entries(), 2):
+            topic = one.partition("#")[0]
+            if other.startswith(f"{one}{'.' if '#' in one else '#'}") and first[0] in WRITTEN:
+                yield second, f"{other} lies within {one}, which is written whole, as {'.'.join(first)}"
+            elif first == ("status",) and second[0] in ("mode", "inputs") and other.startswith(f"{topic}#"):
+                yield first, "the status is retained, so it needs another topic than the commands"
 
 
 def connection_kinds() -> dict[str, type[Connection]]:

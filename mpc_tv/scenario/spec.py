@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from mpc_tv.scenario.connection import OpcuaConnection
+from mpc_tv.scenario.connection import MqttConnection, OpcuaConnection
 from mpc_tv.scenario.estimator import EstimatorSettings
 from mpc_tv.scenario.fields import (
     Bound,
@@ -216,4 +216,5 @@ class ScenarioSpec(Section):
     controller: ControllerSpec = Field(default_factory=ControllerSpec, description="How plans are made.")
     simulation: SimulationSpec = Field(default_factory=SimulationSpec, description="The simulated run.")
     estimator: EstimatorSettings | None = key("How the states are found from the measurements.")
-    opcua: OpcuaConnection | None = key("How `mpc-tv connect` reaches the plant.")
+    opcua: OpcuaConnection | None = key("How `mpc-tv connect` reaches the plant over OPC UA.")
+    mqtt: MqttConnection | None = key("How it reaches the plant over MQTT instead.")

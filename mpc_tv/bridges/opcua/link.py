@@ -3,9 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import socket
-import struct
-import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Self, TypeVar
@@ -17,7 +14,7 @@ from mpc_tv.bridges.opcua.addresses import section_of
 from mpc_tv.bridges.opcua.security import SecureChannel, mismatch, password_of
 from mpc_tv.bridges.opcua.session import Session
 from mpc_tv.bridges.service.points import Key
-from mpc_tv.bridges.service.transport import LinkDown, Snapshot
+from mpc_tv.bridges.service.transport import LinkDown, Snapshot, drop_unsent_on_close
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError, Error
 from mpc_tv.scenario import Scenario
@@ -36,7 +33,10 @@ class OpcuaLink:
     Until it has connected once, a refusal or a wrong node is the user's to fix.
     """
 
-    def __init__(self, scenario: Scenario, endpoint: str, *, read_only: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, endpoint: str, *, read_only: bool = False, speed: float = 1.0
+    ) -> None:
+        """The speed is of no use here: a value's age goes by the server's clock."""
         connection = section_of(scenario)
         self._scenario = scenario
         self._endpoint = endpoint
@@ -105,7 +105,8 @@ class OpcuaLink:
                 raise self._refusal(cause) from None
             raise
         self._client = client
-        _drop_unsent_on_close(client)
+        if transport := _transport(client):
+            drop_unsent_on_close(transport.get_extra_info("socket"))
         session = Session(client, self._scenario, read_only=self._read_only)
         await session.bind()
         logger.info("connected to %s", self._endpoint)
@@ -194,13 +195,6 @@ def _is_refusal(reason: str) -> bool:
 
 def _transport(client: Client) -> asyncio.Transport | None:
     return client.uaclient.protocol.transport if client.uaclient.protocol else None
-
-
-def _drop_unsent_on_close(client: Client) -> None:
-    """Otherwise the kernel keeps resending a write that we gave up, even after this process has died."""
-    if transport := _transport(client):
-        linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
 def _describe(error: Exception) -> str:

@@ -32,6 +32,7 @@ from mpc_tv.scenario.connection import WRITTEN
 
 _TYPES = {bool: ua.VariantType.Boolean, int: ua.VariantType.Int64, str: ua.VariantType.String}
 _OUT_OF_RANGE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadOutOfRange))
+_REFRESH = (0.02, 0.25)  # seconds between updates that no read asks for, at least and at most
 
 
 def serve_plant(
@@ -78,7 +79,7 @@ class PlantServer:
             ready(parts._replace(netloc=f"{parts.netloc.rpartition(':')[0]}:{server.bserver.port}").geturl())
             while not stop():
                 await self._refresh()
-                await asyncio.sleep(self._plant.refresh_seconds)
+                await asyncio.sleep(min(max(self._plant.step_seconds, _REFRESH[0]), _REFRESH[1]))
         finally:
             await server.stop()
         self._plant.stop()

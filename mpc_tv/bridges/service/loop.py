@@ -16,6 +16,7 @@ from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS, Key, addresse
 from mpc_tv.bridges.service.transport import Link, LinkDown, Snapshot
 from mpc_tv.control import Controller, Decision, Status
 from mpc_tv.control.decision import Fault, summarize
+from mpc_tv.errors import ArgumentError
 
 logger = logging.getLogger(__name__)
 
@@ -152,11 +153,19 @@ class ControlLoop:
         plant = self._scenario.plant
         forecast = dict.fromkeys(plant.signals) | snapshot.signals
         parameters = dict(zip(plant.parameters, plant.parameter_values, strict=True)) | snapshot.parameters
-        decision = self._controller.step(snapshot.readings, t, forecast=forecast, parameters=parameters)
-        self._report("values", "; ".join(snapshot.flaws) and f"bad values: {'; '.join(snapshot.flaws)}")
-        if not snapshot.flaws:
+        flaws = list(snapshot.flaws)
+        try:
+            decision = self._controller.step(snapshot.readings, t, forecast=forecast, parameters=parameters)
+        except (
+            ArgumentError
+        ) as error:  # a forecast of the wrong shape is the plant's fault, and must not stop us
+            flaws.append(str(error))
+            plain = {name: value for name, value in forecast.items() if not _is_timed(value)}
+            decision = self._controller.step(snapshot.readings, t, forecast=plain, parameters=parameters)
+        self._report("values", "; ".join(flaws) and f"bad values: {'; '.join(flaws)}")
+        if not flaws:
             return decision
-        faults = [Fault(Status.BAD_READING, flaw) for flaw in snapshot.flaws]
+        faults = [Fault(Status.BAD_READING, flaw) for flaw in flaws]
         if decision.status is not Status.OK:
             faults.append(Fault(decision.status, decision.message))
         return replace(decision, **summarize(faults)._asdict())
@@ -215,3 +224,8 @@ class ControlLoop:
     def _save(self) -> None:
         if not self._dry_run:
             checkpoint.save(self._controller, self._path, self._state)
+
+
+def _is_timed(forecast: object) -> bool:
+    """Whether it is a mapping or a list of records, which no transport has checked."""
+    return isinstance(forecast[0] if isinstance(forecast, list) else forecast, dict)

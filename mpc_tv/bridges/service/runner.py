@@ -36,7 +36,9 @@ def control(
     with ExitStack() as stack:
         if not dry_run:
             stack.enter_context(exclusive(checkpoint))
-        link = stack.enter_context(transport.open_link(scenario, endpoint, read_only=dry_run))
+        link = stack.enter_context(
+            transport.open_link(scenario, endpoint, read_only=dry_run, speed=speed or 1.0)
+        )
         table = CsvLog(log, [*columns, "status", "write", "step_seconds", "message"])
         controller = stack.enter_context(Controller(with_margins(scenario)))
         for tick in ControlLoop(controller, link, checkpoint, speed=speed, dry_run=dry_run).ticks(stop):
@@ -47,7 +49,8 @@ def control(
 def _row(tick: Tick, scenario: Scenario) -> list[object]:
     snapshot, decision, write = tick
     found = None if snapshot.running is None else scenario.plant.modes[snapshot.running]
-    signals = [value[0] if isinstance(value, list) else value for value in snapshot.signals.values()]
+    firsts = [value[0] if isinstance(value, list) else value for value in snapshot.signals.values()]
+    signals = [value if isinstance(value, float) else None for value in firsts]  # not of a timed forecast
     numbers = [
         *snapshot.readings.values(),
         *signals,

@@ -26,7 +26,6 @@ logger = logging.getLogger(__name__)
 FORMAT = 1
 KIND = "mpc_tv simulated plant"
 
-_REFRESH = (0.02, 0.25)  # seconds, at least and at most
 _BUSY = 0.5  # seconds of simulating at a stretch, after which plant time falls behind instead
 
 
@@ -59,9 +58,8 @@ class RunningPlant:
         self._behind = False
 
     @property
-    def refresh_seconds(self) -> float:
-        """How often a transport should show it anew, unasked."""
-        return min(max(self._step / self._rate / 4, _REFRESH[0]), _REFRESH[1])
+    def step_seconds(self) -> float:
+        return self._step / self._rate
 
     def start(self) -> None:
         """A resumed plant has gone on in its last mode while its server was away."""

@@ -4,6 +4,9 @@ A transport is the module `mpc_tv.bridges.KEY`, where KEY is its section's key i
 functions of `Transport`.
 """
 
+import socket
+import struct
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -29,7 +32,7 @@ class Snapshot:
     boot: str = ""  # changes when the plant's server restarts
     time: float | None = None  # plant time, if the plant gives it: all else here has happened by then
     readings: dict[str, float] = field(default_factory=dict)  # NaN where bad, here and below
-    signals: dict[str, float | list[float]] = field(default_factory=dict)
+    signals: dict[str, Any] = field(default_factory=dict)  # each a forecast, as `Controller.step` takes it
     parameters: dict[str, float] = field(default_factory=dict)
     flaws: tuple[str, ...] = ()  # which values are bad, and why
 
@@ -52,9 +55,9 @@ class Transport(Protocol):
     """A protocol's two ends."""
 
     def open_link(
-        self, scenario: Scenario, endpoint: str, *, read_only: bool
+        self, scenario: Scenario, endpoint: str, *, read_only: bool, speed: float
     ) -> AbstractContextManager[Link]:
-        """For `mpc-tv connect`."""
+        """For `mpc-tv connect`. Where the plant reports no time, that runs at `speed` times real time."""
 
     def serve_plant(
         self,
@@ -67,6 +70,12 @@ class Transport(Protocol):
         ready: Callable[[str], None],
     ) -> None:
         """For `mpc-tv plant`: starts the plant, calls `ready` with the endpoint, and serves until `stop`."""
+
+
+def drop_unsent_on_close(connection: socket.socket) -> None:
+    """Otherwise the kernel keeps resending a write that we gave up, even after this process has died."""
+    linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
 def transport_of(scenario: Scenario) -> Transport:

@@ -218,6 +218,19 @@ def test_nothing_follows_a_refusal_and_no_budget_is_spent(make, caplog, point, s
     assert (world.running, len(world.beats) > 0) == (ON, True)
 
 
+def test_a_forecast_with_times_is_used_and_a_malformed_one_stops_nothing(make):
+    world = make([])
+    world.wish, world.extras = (
+        (lambda: OFF),
+        {"signals": {"bias": [{"t": 0, "value": 1}, {"t": 9, "value": 1}]}},
+    )
+    assert world.run(0.5)[0].decision.mode == "on"
+    world.extras = {"signals": {"bias": [{"colour": "red"}]}}
+    decision = world.run(2.5)[-1].decision
+    assert (decision.mode, decision.status) == ("on", Status.BAD_READING)
+    assert "colour" in decision.message
+
+
 def test_a_bad_value_is_named_and_passes(make):
     world = make([])
     world.wish, world.extras = (lambda: math.nan), {"flaws": ("wish: stale",)}
