@@ -1,13 +1,15 @@
-"""Kills `mpc-tv connect` and its server at random moments, then audits the modes that the server saw.
+"""Kills `mpc-tv connect` and what it talks to at random moments, then audits the modes that the plant ran.
 
-Both run as real processes on loopback. As a control, the same is done with the checkpoint deleted at each
-kill: that run must break rules, or they would not have been put to the test.
+All are real processes on loopback, and each command lands up to three steps late. Over OPC UA the plant's
+server is killed too, and over MQTT the broker. Two controls must break rules, or those were not put to the
+test: one deletes the checkpoint at each kill, and one does not tell the controller of the sliding window.
 """
 
 import argparse
 import csv
 import json
 import random
+import socket
 import subprocess
 import sys
 import tempfile
@@ -24,16 +26,14 @@ import mpc_tv
 from mpc_tv.rules import audit
 
 # With so short a horizon the controller saves nothing for later: it switches as soon as the rules let it.
-SCENARIO = {
-    "extends": "room-heating",
-    "controller": {"horizon": "1 h"},
-    "rules": [
-        {"min_on": "3 h", "of": "on"},
-        {"min_off": "3 h", "of": "on"},
-        {"max_switches": 3, "per": "11 h"},
-        {"max_starts": 3, "every": "24 h", "of": "on"},
-    ],
-}
+WINDOW = {"max_switches": 3, "per": "11 h"}
+OTHER_RULES = [
+    {"min_on": "90 min", "of": "on"},
+    {"min_off": "90 min", "of": "on"},
+    {"max_starts": 4, "every": "24 h", "of": "on"},
+]
+SCENARIO = {"extends": "room-heating", "controller": {"horizon": "1 h"}, "rules": [*OTHER_RULES, WINDOW]}
+MAX_DELAY = "45 min"
 MOMENTS = ("anywhere", "as a switch is checkpointed", "as a switch lands")
 PATIENCE = 120.0  # seconds to wait for what must happen
 
@@ -41,9 +41,10 @@ PATIENCE = 120.0  # seconds to wait for what must happen
 class Rig:
     """A simulated plant and its controller, as processes that work in one folder."""
 
-    def __init__(self, folder: Path, scenario: str | Path, speed: float) -> None:
+    def __init__(self, folder: Path, scenario: str | Path, speed: float, transport: str = "opcua") -> None:
         self.folder, self._scenario, self._speed = folder, str(scenario), speed
-        self.endpoint = "opc.tcp://127.0.0.1:0"  # the first server chooses a free port
+        self._port = free_port() if transport == "mqtt" else 0  # with 0, the first server chooses one
+        self.endpoint = f"{'mqtt' if transport == 'mqtt' else 'opc.tcp'}://127.0.0.1:{self._port}"
         self._processes: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> Self:
@@ -55,17 +56,33 @@ class Rig:
 
     def start(self, command: str, *flags: str) -> subprocess.Popen[bytes]:
         line = [sys.executable, "-m", "mpc_tv", command, self._scenario, "--endpoint", self.endpoint, *flags]
-        with (self.folder / f"{command}.out").open("ab") as out:
+        return self._spawn(command, line)
+
+    def broker(self, mosquitto: str | None = None) -> subprocess.Popen[bytes]:
+        """amqtt, or else this mosquitto. Its clients wait for it by themselves."""
+        settings = self.folder / "broker.conf"
+        if mosquitto:
+            settings.write_text(f"listener {self._port} 127.0.0.1\nallow_anonymous true\n")
+            return self._spawn("broker", [mosquitto, "-c", str(settings)])
+        listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{self._port}"}}
+        plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+        settings.write_text(json.dumps({"listeners": listeners, "plugins": plugins}))
+        return self._spawn(
+            "broker", [sys.executable, "-m", "amqtt.scripts.broker_script", "-c", str(settings)]
+        )
+
+    def _spawn(self, name: str, line: list[str]) -> subprocess.Popen[bytes]:
+        with (self.folder / f"{name}.out").open("ab") as out:
             self._processes.append(subprocess.Popen(line, cwd=self.folder, stdout=out, stderr=out))
         return self._processes[-1]
 
-    def serve(self) -> subprocess.Popen[bytes]:
+    def serve(self, *flags: str) -> subprocess.Popen[bytes]:
         def announced() -> list[str]:
             return [line for line in self.output("plant").split("\n")[:-1] if line.startswith("serving")]
 
         before = len(announced())
         files = ("--checkpoint", "plant.json", "--log", "plant.csv")
-        server = self.start("plant", "--speed", str(self._speed), *files)
+        server = self.start("plant", "--speed", str(self._speed), *files, *flags)
         self.wait_for(lambda: len(announced()) > before, server)
         self.endpoint = announced()[-1].split()[-1]
         return server
@@ -94,7 +111,7 @@ class Rig:
             time.sleep(0.02)
 
     def sequence(self, modes: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """What the server saw: N + 1 times, and the N stays between them."""
+        """What the plant ran: N + 1 times, and the N stays between them."""
         rows = self.rows("plant.csv")
         stays = [row for k, row in enumerate(rows) if k == 0 or row["mode"] != rows[k - 1]["mode"]]
         times = [float(row["t"]) for row in stays] + [float(rows[-1]["t"]) + 1e-6]
@@ -111,12 +128,20 @@ class Rig:
         return json.loads((self.folder / "plant.json").read_bytes())["mode"]
 
 
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 def kill(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     process.wait()
 
 
 class Outcome(NamedTuple):
+    """A run as the plant logged it, with its audit."""
+
     t: np.ndarray
     modes: np.ndarray
     breaches: list[str]
@@ -125,35 +150,49 @@ class Outcome(NamedTuple):
 
 
 def torment(
-    folder: Path, kills: int, restarts: int, speed: float, seed: int, *, forget: bool = False
+    folder: Path,
+    kills: int,
+    restarts: int,
+    speed: float,
+    seed: int,
+    *,
+    transport: str = "opcua",
+    mosquitto: str | None = None,
+    forget: bool = False,
+    window: bool = True,
+    switches: int = 1,
 ) -> Outcome:
+    """Kills `connect` so often, restarts its server or broker, and then waits for some more switches."""
     scenario = folder / "scenario.yaml"
-    scenario.write_text(json.dumps(SCENARIO))
-    loaded, chance, counts = (
-        mpc_tv.load(scenario),
-        random.Random(seed),
-        Counter(connect=kills, plant=restarts),
-    )
+    scenario.write_text(json.dumps(SCENARIO if window else SCENARIO | {"rules": OTHER_RULES}))
+    loaded, chance = mpc_tv.load(SCENARIO), random.Random(seed)
+    counts = Counter(connect=kills, other=restarts)
     step_seconds = loaded.controller.step * 3600 / speed
-    victims = ["connect"] * kills + ["plant"] * restarts
+    victims = list(counts.elements())
     chance.shuffle(victims)
     downtimes = []
-    with Rig(folder, scenario, speed) as rig:
-        server, client = rig.serve(), rig.connect()
+    with Rig(folder, scenario, speed, transport) as rig:
+        broker = rig.broker(mosquitto) if transport == "mqtt" else None
+        server, client = rig.serve("--max-delay", MAX_DELAY), rig.connect()
         for turn, victim in enumerate(victims):
             _await_moment(rig, MOMENTS[turn % len(MOMENTS)], chance, step_seconds)
-            if victim == "plant":
-                kill(server)
-                server, steps = rig.serve(), len(rig.rows("connect.csv"))
-                rig.wait_for(lambda steps=steps: len(rig.rows("connect.csv")) > steps, client)
-            else:
+            if victim == "connect":
                 kill(client)
                 counts["unconfirmed"] += rig.is_pending()
                 if forget:
                     (folder / "connect.json").unlink()
                 killed, client = time.monotonic(), rig.connect()
                 downtimes.append((time.monotonic() - killed) * speed / 3600)
-        _await_moment(rig, MOMENTS[-1], chance, step_seconds)  # it still controls
+                continue
+            kill(broker or server)
+            if broker:
+                broker = rig.broker(mosquitto)
+            else:
+                server = rig.serve("--max-delay", MAX_DELAY)
+            steps = len(rig.rows("connect.csv")) + 1  # one may have been under way
+            rig.wait_for(lambda steps=steps: len(rig.rows("connect.csv")) > steps, client)
+        for _ in range(switches):  # it still controls
+            _await_moment(rig, MOMENTS[-1], chance, step_seconds)
         for process in (client, server):
             process.terminate()
             counts["unclean"] += process.wait(PATIENCE) != 0
@@ -172,7 +211,7 @@ def _await_moment(rig: Rig, moment: str, chance: random.Random, step_seconds: fl
     while rig.served_mode() == mode and not (moment == MOMENTS[1] and rig.is_pending()):
         if time.monotonic() > deadline:
             raise RuntimeError(f"the controller no longer switches:\n{rig.output('connect')}")
-        time.sleep(0.0005)
+        time.sleep(0.002)
     time.sleep(chance.uniform(0, 0.002))
 
 
@@ -182,13 +221,14 @@ def _figures(outcome: Outcome) -> list[str]:
     spans = (stays[modes == 1], stays[modes == 0], switches[3:] - switches[:-3])
     return [
         str(outcome.counts["connect"]),
-        str(outcome.counts["plant"]),
+        str(outcome.counts["other"]),
         f"{np.median(outcome.downtimes or [0]):.2f} h",
         f"{outcome.t[-1]:.0f} h",
         str(len(switches)),
         str(outcome.counts["unconfirmed"]),
         str(outcome.counts["lost"]),
         *(f"{span.min():.2f} h" if len(span) else "none" for span in spans),
+        f"{np.median(spans[2]):.2f} h" if len(spans[2]) else "none",
         str(max(Counter(starts // 24).values(), default=0)),
         str(len(outcome.breaches)),
     ]
@@ -196,42 +236,53 @@ def _figures(outcome: Outcome) -> list[str]:
 
 ROWS = (
     ("SIGKILLs of `connect`", "20"),
-    ("SIGKILLs of the server", ""),
+    ("SIGKILLs of the server or the broker", "5"),
     ("median time that `connect` was away", ""),
     ("plant time", ""),
-    ("switches that the server saw", ""),
-    ("kills with a switch checkpointed but not read back", ""),
+    ("switches that the plant made", ""),
+    ("kills with a switch checkpointed but not yet seen", ""),
     ("checkpointed switches that never landed", ""),
-    ("shortest time on", "at least 3 h"),
-    ("shortest time off", "at least 3 h"),
+    ("shortest time on", "at least 1.5 h"),
+    ("shortest time off", "at least 1.5 h"),
     ("shortest span of 4 switches", "at least 11 h"),
-    ("most starts in a day", "at most 3"),
+    ("median span of 4 switches", ""),
+    ("most starts in a day", "at most 4"),
     ("broken rules", "0"),
 )
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=20, help="of `connect`, with SIGKILL")
-    parser.add_argument("--restarts", type=int, default=5, help="of the server, with SIGKILL")
-    parser.add_argument("--speed", type=float, default=1800, help="a restart should take under 3 h of it")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--no-control", action="store_true", help="skip the run that deletes the checkpoint")
+    add = parser.add_argument
+    add("--transport", choices=("opcua", "mqtt"), action="append", help="default: both")
+    add("--mosquitto", metavar="PROGRAM", help="this broker, in place of amqtt")
+    add("--kills", type=int, default=20, help="of `connect`, with SIGKILL")
+    add("--restarts", type=int, default=5, help="of the server or the broker, with SIGKILL")
+    add("--speed", type=float, default=900, help="a restart should take under 1.5 h of it")
+    add("--seed", type=int, default=0)
+    add("--no-control", action="store_true", help="skip the two runs that must break rules")
     args = parser.parse_args(argv)
-    runs = {"with the checkpoint": (args.kills, args.restarts, False)}
+    transports = args.transport or ["opcua", "mqtt"]
+    runs = {name: {"kills": args.kills, "restarts": args.restarts, "transport": name} for name in transports}
+    controls = {
+        "control: no checkpoint": {"kills": args.kills // 3, "forget": True},
+        "control: no window": {"kills": 0, "window": False, "switches": 10},
+    }
     if not args.no_control:
-        runs["control: without"] = (args.kills // 2, 0, True)
+        runs |= {title: run | {"restarts": 0, "transport": transports[0]} for title, run in controls.items()}
     outcomes = {}
-    for title, (kills, restarts, forget) in runs.items():
+    for title, run in runs.items():
         with tempfile.TemporaryDirectory() as folder:
-            outcomes[title] = torment(Path(folder), kills, restarts, args.speed, args.seed, forget=forget)
-    print(f"room-heating at {args.speed:g} times real time\n")
+            common = {"speed": args.speed, "seed": args.seed, "mosquitto": args.mosquitto}
+            outcomes[title] = torment(Path(folder), **common, **run)
+    print(f"room-heating at {args.speed:g} times real time; commands land up to {MAX_DELAY} late\n")
     print(f"| | target | {' | '.join(outcomes)} |\n|---|---|{'---|' * len(outcomes)}")
     for (label, target), *cells in zip(ROWS, *map(_figures, outcomes.values()), strict=True):
         print(f"| {label} | {target} | {' | '.join(cells)} |")
-    if "control: without" in outcomes and not outcomes["control: without"].breaches:
-        print("\nThe control broke no rule, so this run shows little: try more kills or a lower speed.")
-    if breaches := outcomes["with the checkpoint"].breaches:
+    for title in controls.keys() & outcomes.keys():
+        if not outcomes[title].breaches:
+            print(f"\nThe {title} broke no rule, so this run shows little: try more kills or a lower speed.")
+    if breaches := [f"{name}: {breach}" for name in transports for breach in outcomes[name].breaches]:
         raise SystemExit("\n".join(breaches))
 
 

@@ -40,25 +40,35 @@ def test_the_two_commands_work_together_without_an_opcua_section(tmp_path, monke
         assert "Traceback" not in rig.output("plant") + rig.output("connect")
 
 
-def test_kills_and_a_server_restart_break_no_rule(tmp_path):
-    outcome = torment(tmp_path, kills=2, restarts=1, speed=3600, seed=1)
+@pytest.mark.parametrize(("transport", "kills"), [("opcua", 2), ("mqtt", 1)])
+def test_kills_restarts_and_late_writes_break_no_rule(tmp_path, transport, kills):
+    outcome = torment(tmp_path, kills, restarts=1, speed=3600, seed=1, transport=transport, switches=2)
     assert outcome.breaches == []
     assert len(outcome.modes) > 2
     assert outcome.counts["unclean"] == 0
 
 
 @pytest.mark.parametrize("command", ["connect", "plant"])
-def test_a_missing_extra_is_named(command, monkeypatch, capsys):
-    for name in [name for name in sys.modules if name.startswith("mpc_tv.bridges.opcua")]:
+@pytest.mark.parametrize(("extra", "package"), [("opcua", "asyncua"), ("mqtt", "paho")])
+def test_a_missing_extra_is_named(command, extra, package, monkeypatch, capsys):
+    for name in [name for name in sys.modules if name.startswith(f"mpc_tv.bridges.{extra}")]:
         monkeypatch.delitem(sys.modules, name)
-    monkeypatch.setitem(sys.modules, "asyncua", None)
-    assert main([command, "room-heating"]) == 2
-    assert "pip install 'mpc-tv[opcua]'" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, package, None)
+    assert main([command, "room-heating", "--set", f"{extra}.timeout=1"]) == 2
+    assert f"pip install 'mpc-tv[{extra}]'" in capsys.readouterr().err
 
 
 def test_the_plant_stays_on_loopback_whatever_host_the_scenario_names():
     scenario = mpc_tv.load("room-heating", overrides={"opcua.endpoint": "opc.tcp://plc.invalid:4850/ua"})
     assert endpoint_of(scenario, None, loopback=True) == "opc.tcp://127.0.0.1:4850/ua"
+
+
+def test_check_names_the_broker_and_warns_of_missing_feedback(capsys):
+    topics = "mqtt.topics={mode: set, states: {T_air: air, T_wall: wall}}"
+    assert main(["check", "room-heating", "--set", topics]) == 0
+    out, err = capsys.readouterr()
+    assert "mqtt://127.0.0.1" in out
+    assert "without mqtt.topics.reported_mode" in err
 
 
 def test_a_password_in_the_endpoint_is_refused_and_not_repeated(capsys):
