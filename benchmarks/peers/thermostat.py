@@ -5,13 +5,11 @@ For a heater: the first mode is off, the second is on, and the sensor is the fir
 
 from collections.abc import Sequence
 
-import casadi as ca
 import numpy as np
 
 from benchmarks.peers.loop import Move, Outcome, drive, horizon_steps
+from benchmarks.reference.discretised import Discretised
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning.integrators import choose_integrator
-from mpc_tv.planning.interval import Interval
 from mpc_tv.scenario import Scenario
 
 FINALISTS = 3  # the search integrates coarsely, so the simulated plant has the last word
@@ -52,27 +50,14 @@ def run(scenario: Scenario, thresholds: Floats) -> Outcome:
 
 
 def _costs(scenario: Scenario, pairs: Floats) -> Floats:
-    plant, simulation = scenario.plant, scenario.simulation
-    interval = Interval(plant, choose_integrator(plant.discrete, "rk4", scenario.controller.substeps))
-    x, on, nothing = plant.symbols.x, ca.SX.sym("on"), ca.SX(0, 1)
-    step = interval.step({0: 1 - on, 1: on}, x, nothing, nothing, nothing)
-    arguments = [x, on, interval.data, interval.parameters]
-    advance = ca.Function("advance", arguments, [ca.vertcat(step.state, step.cost)])
-    buffer, advance_all = advance.map("all", "serial", len(pairs), [2, 3], []).buffer()
-
-    grid = scenario.controller.step * np.arange(simulation.steps + 1)
+    model = Discretised(scenario, scenario.simulation.steps)
+    transitions = [model.transition(mode) for mode in (0, 1)]
     thermostats, costs = Thermostats(scenario, pairs), np.zeros(len(pairs))
-    ends = np.tile(np.append(simulation.initial_state, 0), (len(pairs), 1))
-    buffer.set_res(0, ends.data)
-    for k, data in enumerate(interval.tabulate(grid, simulation.signals, simulation.parameters, False)):
-        values = [
-            ends[:, :-1].copy(),
-            thermostats.decide(ends[:, 0], k).astype(float),
-            data,
-            simulation.parameters,
-        ]
-        for index, value in enumerate(values):
-            buffer.set_arg(index, value.data)
-        advance_all()
-        costs += ends[:, -1]
+    states = np.tile(scenario.simulation.initial_state, (len(pairs), 1))
+    for k, known in enumerate(model.data):
+        modes = thermostats.decide(states[:, 0], k)
+        for mode, transition in enumerate(transitions):
+            ends = transition(states[modes == mode], known, np.empty(0))
+            states[modes == mode] = ends[:, :-2]
+            costs[modes == mode] += ends[:, -2]
     return costs
