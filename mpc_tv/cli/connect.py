@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mpc_tv.bridges.service.stopping import stop_requests
+    from mpc_tv.interrupts import stop_requests
 
     with stop_requests() as requested:
         from mpc_tv.bridges.service.runner import control

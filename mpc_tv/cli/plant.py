@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mpc_tv.bridges.service.checkpoint import exclusive
-    from mpc_tv.bridges.service.stopping import stop_requests
+    from mpc_tv.interrupts import stop_requests
 
     with stop_requests() as requested, exclusive(args.checkpoint) if args.checkpoint else nullcontext():
         from mpc_tv.bridges.service.running_plant import RunningPlant

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 _WATCH = 1.0  # between reads, which notice an override between two ticks
 _FOLLOW = 0.05  # between the first reads after a switch was commanded
 _SHORTEST = 0.002
-_RETRY = (0.1, 2.0)  # the first and the longest wait for a server that is away
+_RETRY = (0.1, 2.0)  # the first and the longest wait after the link has failed
 
 
 class Tick(NamedTuple):
@@ -71,12 +71,14 @@ class ControlLoop:
                 tick = self._tick(snapshot, now) if now >= self._due else None
             except LinkDown as down:
                 self._lose(down)
-                time.sleep(self._retry)
                 continue
-            if tick is not None:
-                yield tick
-            else:
+            if tick is None:
                 time.sleep(self._pause())
+                continue
+            if tick.write != "unanswered":  # not at a read already: the link may break at every write
+                self._report("link", None)
+                self._retry = _RETRY[0]
+            yield tick
         if self._switches.pending:
             with suppress(LinkDown):
                 self._observe()
@@ -91,8 +93,6 @@ class ControlLoop:
 
     def _observe(self) -> tuple[Snapshot, float]:
         snapshot = self._link.read()
-        self._report("link", None)
-        self._retry = _RETRY[0]
         now, jump = self._clock.read(snapshot.time)
         self._follow_clock(now, jump)
         if self._state.decided is not None:
@@ -156,9 +156,7 @@ class ControlLoop:
         flaws = list(snapshot.flaws)
         try:
             decision = self._controller.step(snapshot.readings, t, forecast=forecast, parameters=parameters)
-        except (
-            ArgumentError
-        ) as error:  # a forecast of the wrong shape is the plant's fault, and must not stop us
+        except ArgumentError as error:  # a malformed forecast is the sender's fault, and must not stop us
             flaws.append(str(error))
             plain = {name: value for name, value in forecast.items() if not _is_timed(value)}
             decision = self._controller.step(snapshot.readings, t, forecast=plain, parameters=parameters)
@@ -214,6 +212,7 @@ class ControlLoop:
         self._report("link", f"{down}; trying again")
         self._tracker.lose_link()
         self._due, self._retry = -math.inf, min(1.5 * self._retry, _RETRY[1])
+        time.sleep(self._retry)
 
     def _report(self, topic: str, trouble: str | None) -> None:
         """Once for each spell, so that a week's outage does not fill the journal."""

@@ -1,6 +1,7 @@
 """Commands that are accepted at once and land later, or never. The plant's own log is the judge."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -25,7 +26,7 @@ def slow_report(world, delay):
 
     def late_read():
         snapshot = read()
-        return type(snapshot)(**vars(snapshot) | {"running": report[-1]})
+        return replace(snapshot, running=report[-1])
 
     world.on_write, world.read = land, late_read
     return land
@@ -108,6 +109,29 @@ def test_an_operators_command_is_not_undone_while_the_report_lags(make):
     world.run(10)
     assert [mode for _, mode in world.switches] == [ON, OFF]
     assert world.breaches() == []
+
+
+def report_only(world, shown):
+    """As over MQTT, where the command that the plant holds cannot be read."""
+    read = world.read
+    world.read = lambda: replace(read(), commanded=None, running=shown())
+
+
+def test_a_command_that_was_not_obeyed_is_taken_back_though_it_cannot_be_read(make):
+    world = make(DWELL, confirm_within=1.5)
+    world.on_write = lambda mode: None
+    report_only(world, lambda: OFF)
+    world.run(4.5)
+    assert [mode for _, mode in world.writes] == [ON, OFF]
+
+
+def test_an_outdated_report_is_not_made_true(make):
+    """A broker that restarts from its disk may hand out an old retained mode."""
+    world = make(DWELL)
+    world.wish = lambda: ON
+    report_only(world, lambda: OFF if 0.5 < world.now < 2.5 else world.running)
+    world.run(6)
+    assert [mode for _, mode in world.switches] == [ON]
 
 
 def test_a_prompt_plant_is_told_its_mode_at_every_step(make):

@@ -231,6 +231,13 @@ def test_a_forecast_with_times_is_used_and_a_malformed_one_stops_nothing(make):
     assert "colour" in decision.message
 
 
+def test_a_link_that_breaks_at_every_write_is_neither_hammered_nor_reported_each_time(make, caplog):
+    world = make([])
+    world.on_write = drop
+    assert 5 < len(world.run(10)) < 15
+    assert caplog.text.count("trying again") == 1
+
+
 def test_a_bad_value_is_named_and_passes(make):
     world = make([])
     world.wish, world.extras = (lambda: math.nan), {"flaws": ("wish: stale",)}
