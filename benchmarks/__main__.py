@@ -6,6 +6,7 @@ import sys
 NAMES = (
     "quality",
     "compare",
+    "large",
     "scaling",
     "rounding",
     "deadline",

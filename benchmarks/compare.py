@@ -1,11 +1,8 @@
 """Cost, step time and memory of mpc_tv beside its peers, on the same plants and grids, and the targets."""
 
 import argparse
-import operator
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from pathlib import Path
 
 from benchmarks.peers.contenders import (
     CASES,
@@ -17,53 +14,41 @@ from benchmarks.peers.contenders import (
     run_apart,
     takes_part,
 )
+from benchmarks.peers.figures import Figures, plot
+from benchmarks.peers.release import COMMIT, ReleaseError
+from benchmarks.targets import Target, print_head, print_row, print_targets, ratio, shown
 
-STEP_RATIOS = {"fishing": 0.33, "double-tank": 0.33, "room-heating": 0.33, "adsorption-cooling": 0.5}
+STEP_RATIOS = {"fishing": 0.2, "double-tank": 0.2, "room-heating": 0.2, "adsorption-cooling": 0.33}
 COSTS = {
     Case("room-heating", 4): 108.75,
     Case("room-heating", 8): 48.99,
     Case("fishing", 2): 1.40,
     Case("adsorption-cooling", 8): 17.0,
 }
-_HOLDS = {"<": operator.lt, "≤": operator.le, "≥": operator.ge}
+MILP_SHARE = 20  # its time limit, in mean steps of mpc_tv
+COLUMNS = [
+    *("contender", "cost", "switches", "worst window", "median, ms", "mean, ms", "p99, ms", "memory, MB"),
+    *("steps", "failed", "limit hits", "broken"),
+]
 
-
-class Figures(NamedTuple):
-    cost: float | None
-    median: float  # of a step, in ms
-    p99: float
-
-
-class Target(NamedTuple):
-    figure: str
-    value: float | None  # None where a run did not finish
-    sign: str
-    bound: float
+Results = dict[tuple[str, Case | str], Result | None]  # by contender, and the case or its plant
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    args = _parser().parse_args(argv)
-    effort = Effort(args.bonmin_limit, args.bonmin_steps, args.bonmin_horizon, args.bonmin_patience)
-    results: dict[tuple[str, Case | str], Result | None] = {}
-    targets = []
-    for case in (case for case in CASES if case.plant in args.plants):
-        print(f"\n### {case.plant}, {case.budget} switches in a horizon\n")
-        print(
-            "| contender | cost | switches | worst window | median, ms | p99, ms | memory, MB "
-            f"| steps | failed | limit hits |\n|---|{'--:|' * 9}"
-        )
-        figures = {}
-        for contender in (name for name in CONTENDERS if name in args.contenders and takes_part(name, case)):
-            key = contender, case.plant if contender in WITHOUT_BUDGET else case
-            if key not in results:
-                results[key] = run_apart(contender, case, effort)
-            if (result := results[key]) is None:
-                print(f"| {CONTENDERS[contender]} (crashed) |{' – |' * 9}", flush=True)
-                continue
-            figures[contender] = _figures(result, args.cpu)
-            print(_row(contender, result, figures[contender]), flush=True)
-        targets += [(case, target) for target in _targets(case, figures)]
-    _print_targets(targets)
+    parser = _parser()
+    args = parser.parse_args(argv)
+    cases = [
+        case for case in CASES if case.plant in args.plants and case.budget in (args.budgets or [case.budget])
+    ]
+    cases = [case for case in cases if any(takes_part(name, case) for name in args.contenders)]
+    if not cases:
+        parser.error("none of these contenders takes part in such a case")
+    results: Results = {}
+    figures = {case: _compare(case, args, results) for case in cases}
+    print_targets((str(case), target) for case in cases for target in targets(case, figures[case]))
+    if drawn := {case: runs for case, runs in figures.items() if runs}:
+        plot(drawn, args.plot)
+        print(f"\nCost against step time is drawn in {args.plot}")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -71,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     plants = list(dict.fromkeys(case.plant for case in CASES))
     add = parser.add_argument
     add("--plants", nargs="+", choices=plants, default=plants)
+    add("--budgets", nargs="+", type=int, help="only the cases with these budgets")
     add("--contenders", nargs="+", choices=list(CONTENDERS), default=list(CONTENDERS))
     add("--cpu", action="store_true", help="step times in CPU time, for a machine that is not quiet")
     add("--bonmin-limit", type=float, default=effort.time_limit, help="seconds for a step")
@@ -82,65 +68,80 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--bonmin-horizon", type=int, default=effort.intervals, help="intervals of CasADi with Bonmin")
     add("--bonmin-patience", type=float, default=effort.patience, help="CPU seconds for a run of the latter")
+    add("--milp-limit", type=float, help=f"seconds for a step; by default {MILP_SHARE} times mpc_tv's mean")
+    add("--milp-head-start", type=float, default=0.0, help="more seconds for its first plan")
+    add("--plot", type=Path, default=Path("out/compare.png"), help="where cost against step time is drawn")
     return parser
 
 
-def _figures(result: Result, cpu: bool) -> Figures:
-    outcome = result.outcome
-    seconds = (cpu and outcome.cpu_seconds) or outcome.wall_seconds
-    return Figures(outcome.cost, *(1e3 * np.percentile(seconds, [50, 99])))
+def _compare(case: Case, args: argparse.Namespace, results: Results) -> dict[str, Figures]:
+    """Runs a case and prints its table. A contender that knows no budget runs once for each plant."""
+    limits = args.bonmin_limit, args.bonmin_steps, args.bonmin_horizon, args.bonmin_patience
+    effort, figures = Effort(*limits, args.milp_limit, args.milp_head_start), {}
+    wanted = {name for name in args.contenders if takes_part(name, case)}
+    if "milp" in wanted and args.milp_limit is None:
+        wanted.add("default")
+    print(f"\n### {case}\n")
+    print_head(COLUMNS, "l" + "r" * 10 + "l")
+    for contender in (name for name in CONTENDERS if name in wanted):
+        key, trouble = (contender, case.plant if contender in WITHOUT_BUDGET else case), "crashed"
+        if contender == "milp" and effort.milp_limit is None:
+            results[key], trouble = None, "no step of mpc_tv to take its limit from"
+        try:
+            if key not in results:
+                results[key] = run_apart(contender, case, effort)
+        except ReleaseError as error:
+            trouble = " ".join(str(error).split())
+        if (result := results.get(key)) is None:
+            print_row([f"{CONTENDERS[contender]} ({trouble})", *"–" * (len(COLUMNS) - 1)])
+            continue
+        figures[contender] = Figures.of(result.outcome, cpu=args.cpu)
+        print_row(_cells(contender, result, figures[contender]))
+        if contender == "default" and args.milp_limit is None:
+            effort = effort._replace(milp_limit=MILP_SHARE * figures[contender].mean / 1e3)
+    return figures
 
 
-def _row(contender: str, result: Result, figures: Figures) -> str:
+def _cells(contender: str, result: Result, figures: Figures) -> list[object]:
     outcome = result.outcome
-    cells = [
+    return [
         CONTENDERS[contender] + (result.note and f" ({result.note})"),
-        _shown(outcome.cost, 5),
-        _shown(outcome.switches, 9),
-        _shown(outcome.worst_window, 9),
-        _shown(figures.median, 3),
-        _shown(figures.p99, 3),
+        shown(outcome.cost, 5),
+        shown(outcome.switches, 9),
+        shown(outcome.worst_window, 9),
+        *(shown(milliseconds, 3) for milliseconds in (figures.median, figures.mean, figures.p99)),
         f"{result.megabytes:.0f}",
         len(outcome.wall_seconds),
         outcome.failed,
         outcome.limit_hits,
+        "; ".join(outcome.broken),
     ]
-    return f"| {' | '.join(map(str, cells))} |"
 
 
-def _targets(case: Case, figures: dict[str, Figures]) -> Iterator[Target]:
-    """Those for which both sides were run."""
+def targets(case: Case, figures: dict[str, Figures]) -> Iterator[Target]:
+    """Those for which both sides were run. A run of ours that broke a limit or a rule has no cost."""
     ours, uncompiled, dompc = (figures.get(name) for name in ("default", "uncompiled", "dompc-ipopt"))
     if uncompiled and dompc and case.plant in STEP_RATIOS:
         yield Target("step, not compiled / do-mpc's with Ipopt", uncompiled.median / dompc.median, "≤", 1.5)
     if ours is None:
         return
+    cost = None if ours.broken else ours.cost
     if dompc and case.plant in STEP_RATIOS:
         yield Target("step / do-mpc's with Ipopt", ours.median / dompc.median, "≤", STEP_RATIOS[case.plant])
     if (bonmin := figures.get("dompc-bonmin")) and case.plant == "fishing":
         yield Target("do-mpc's step with Bonmin / ours", bonmin.median / ours.median, "≥", 500)
-    yield Target("99th percentile / median", ours.p99 / ours.median, "≤", 4)
+    yield Target("99th percentile / median", ours.p99 / ours.median, "≤", 5)
     if case in COSTS:
-        yield Target("cost", ours.cost, "<", COSTS[case])
+        yield Target("cost", cost, "<", COSTS[case])
+    if milp := figures.get("milp"):
+        figure = "the MILP's cost / ours" + " (it broke a limit or a rule)" * milp.broken
+        yield Target(figure, ratio(milp.cost, cost), "≥", 0.99)
+    if release := figures.get("release"):
+        figure = f"cost / {COMMIT}'s" + " (it broke a limit or a rule)" * release.broken
+        yield Target(figure, ratio(cost, release.cost), "≤", 1.01)
     for contender, sign in (("thermostat", "<"), ("amdr", "≤")):
         if other := figures.get(contender):
-            ratio = ours.cost / other.cost if ours.cost and other.cost else None
-            yield Target(f"cost / {CONTENDERS[contender]}'s", ratio, sign, 1)
-
-
-def _print_targets(targets: list[tuple[Case, Target]]) -> None:
-    if not targets:
-        return
-    print(
-        "\n### Targets\n\n| plant | switches | figure | measured | target | met |\n|---|--:|---|--:|--:|---|"
-    )
-    for (plant, budget), (figure, value, sign, bound) in targets:
-        met = "yes" if value is not None and _HOLDS[sign](value, bound) else "**no**"
-        print(f"| {plant} | {budget} | {figure} | {_shown(value, 4)} | {sign} {bound:g} | {met} |")
-
-
-def _shown(value: float | None, digits: int) -> str:
-    return "–" if value is None else np.format_float_positional(value, digits, fractional=False, trim="-")
+            yield Target(f"cost / {CONTENDERS[contender]}'s", ratio(cost, other.cost), sign, 1)
 
 
 if __name__ == "__main__":

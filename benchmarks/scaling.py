@@ -3,46 +3,49 @@
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
+
+from benchmarks.targets import Target, print_head, print_row, print_targets, ratio, shown
 
 PLANTS = {"fishing": 4, "room-heating": 12}  # each with its own horizon
 
 
 def measure(plant: str, horizon: float) -> dict[str, float]:
-    """The median step, and the memory that one more controller takes once everything is loaded."""
+    """Step times in ms; and in MB the process, and what one more controller takes once all is loaded."""
     import psutil
 
     import mpc_tv
 
     scenario = mpc_tv.load(plant, overrides={"controller.horizon": horizon})
-    run = mpc_tv.simulate(scenario)
+    median, p99 = 1e3 * np.percentile(mpc_tv.simulate(scenario).step_seconds, [50, 99])
     before = psutil.Process().memory_info().rss
     controllers = [mpc_tv.Controller(scenario) for _ in range(8)]
     each = (psutil.Process().memory_info().rss - before) / len(controllers)
-    return {"step": float(statistics.median(run.step_seconds)), "controller": each, "process": before}
+    return {"median": median, "p99": p99, "controller": each / 1e6, "process": before / 1e6}
 
 
-def horizons() -> None:
-    print("| plant | median step, ms | ratio | MB a controller | ratio | MB in all | target |")
-    print("|---|---|---|---|---|---|---|")
+def horizons() -> Iterator[tuple[str, Target]]:
+    print_head(["plant", "horizon", "median step, ms", "p99, ms", "MB a controller", "MB in all"], "lrrrrr")
     for plant, horizon in PLANTS.items():
-        command = [sys.executable, "-m", "benchmarks.scaling", "--measure", plant]
-        short, long = (
-            json.loads(subprocess.check_output([*command, str(h)])) for h in (horizon, 10 * horizon)
-        )
-        cells = [
-            f"{short['step'] * 1e3:.1f}, {long['step'] * 1e3:.1f}",
-            f"{long['step'] / short['step']:.1f}",
-            f"{short['controller'] / 1e6:.1f}, {long['controller'] / 1e6:.1f}",
-            f"{long['controller'] / short['controller']:.1f}",
-            f"{short['process'] / 1e6:.0f}, {long['process'] / 1e6:.0f}",
-        ]
-        print(f"| {plant} | {' | '.join(cells)} | both ratios at most 15 |", flush=True)
+        runs = []
+        for length in (horizon, 10 * horizon):
+            command = [sys.executable, "-m", "benchmarks.scaling", "--measure", plant, str(length)]
+            runs.append(run := json.loads(subprocess.check_output(command)))
+            print_row([plant, length, *(shown(value, 3) for value in run.values())])
+            yield (
+                plant,
+                Target(f"99th percentile / median, horizon {length}", run["p99"] / run["median"], "≤", 5),
+            )
+        short, long = runs
+        for figure, key in (("step", "median"), ("memory of a controller", "controller")):
+            yield plant, Target(f"{figure}, for ten times the horizon", ratio(long[key], short[key]), "≤", 12)
 
 
 def seconds(*arguments: str, **environment: str) -> float:
@@ -53,7 +56,7 @@ def seconds(*arguments: str, **environment: str) -> float:
     return time.perf_counter() - started
 
 
-def starts() -> None:
+def starts() -> Iterator[tuple[str, Target]]:
     casadi = min(seconds("-c", "import casadi") for _ in range(5))
     usage = min(seconds("-m", "mpc_tv", "--help") for _ in range(5))
     with tempfile.TemporaryDirectory() as folder:
@@ -62,21 +65,24 @@ def starts() -> None:
         written = {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*.*")}
         second = seconds("-m", "mpc_tv", "run", "fishing", **caches)
         again = sum(written.get(path) != path.stat().st_mtime_ns for path in Path(folder).rglob("*.*"))
-    print("\n| start | measured | target |\n|---|---|---|")
-    print(f"| `--help` against `import casadi` | {usage / casadi:.2f} | at most 1.5 |")
-    print(f"| `run fishing`, first and second time | {first:.1f} s, {second:.1f} s | |")
-    print(f"| cache files written, first and second time | {len(written)}, {again} | none the second time |")
+    print(f"\n`run fishing` takes {first:.1f} s and writes {len(written)} cache files; then {second:.1f} s.")
+    yield "`--help`", Target("time / that of `import casadi`", usage / casadi, "≤", 1.5)
+    yield "`run fishing`", Target("time from empty caches / warm", first / second, "≤", 6)
+    yield "`run fishing`", Target("cache files written the second time", again, "≤", 0)
+
+
+PARTS = {"horizons": horizons, "starts": starts}
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args(argv)
     if args.measure:
         print(json.dumps(measure(args.measure[0], float(args.measure[1]))))
     else:
-        horizons()
-        starts()
+        print_targets(target for part in args.parts for target in PARTS[part]())
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """do-mpc's MPC, with Ipopt on the relaxed problem or with Bonmin on whole modes. Neither limits switches.
 
-It gets its default collocation and solver settings, an initial guess, the signals at each interval's middle,
-and no output or stored multipliers. Its warm start is its own.
+It gets its default solver settings, an initial guess, the signals at each interval's middle, and no output or
+stored multipliers. Its warm start is its own. The model is continuous, under its default collocation; or with
+`rk4` it is discrete, with the controller's RK4 steps. Which is faster depends on the plant.
 """
 
 from itertools import pairwise
@@ -18,26 +19,28 @@ from mpc_tv.scenario import Scenario
 from mpc_tv.simulation import simulate_relaxed
 
 
-def relaxed(scenario: Scenario, *, steps: int | None = None) -> Outcome:
-    mpc = _build(scenario, {"ipopt": {"print_level": 0, "sb": "yes"}})
+def relaxed(scenario: Scenario, *, rk4: bool = False) -> Outcome:
+    mpc = _build(scenario, {"ipopt": {"print_level": 0, "sb": "yes"}}, rk4)
 
     def policy(state: Floats, t: float) -> Move:
         free, inputs = _step(mpc, scenario, state)
         return Move(all_weights(free), inputs, failed=not mpc.solver_stats["success"])
 
-    return drive(scenario, policy, steps=steps)
+    return drive(scenario, policy)
 
 
-def bonmin(scenario: Scenario, *, time_limit: float = 5.0, steps: int | None = None) -> Outcome:
-    return drive(scenario, _Bonmin(scenario, time_limit), steps=steps)
+def bonmin(scenario: Scenario, *, time_limit: float = 5.0, rk4: bool = False) -> Outcome:
+    return drive(scenario, _Bonmin(scenario, time_limit, rk4))
 
 
-def bonmin_sampled(scenario: Scenario, samples: int, *, time_limit: float = 5.0) -> Outcome:
+def bonmin_sampled(
+    scenario: Scenario, samples: int, *, time_limit: float = 5.0, rk4: bool = False
+) -> Outcome:
     """A few steps, spread evenly over the relaxed controller's run. The worst window is a plan's.
 
     The first steps would flatter it: far from the set point, the relaxed solution has whole modes already.
     """
-    run, policy = simulate_relaxed(scenario), _Bonmin(scenario, time_limit)
+    run, policy = simulate_relaxed(scenario), _Bonmin(scenario, time_limit, rk4)
     moves, wall, cpu, planned = [], [], [], []
     for k in ((np.arange(samples) + 0.5) * len(run.mode_indices) / samples).astype(int):
         policy.restart(run.states[k], run.t[k])
@@ -53,9 +56,9 @@ def bonmin_sampled(scenario: Scenario, samples: int, *, time_limit: float = 5.0)
 class _Bonmin:
     """At its time limit Bonmin gives its best plan so far. Where it has none, the last move is held."""
 
-    def __init__(self, scenario: Scenario, time_limit: float) -> None:
+    def __init__(self, scenario: Scenario, time_limit: float, rk4: bool) -> None:
         self._scenario = scenario
-        self._mpc = _build(scenario, {"bonmin": {**BONMIN_SILENT, "time_limit": time_limit}})
+        self._mpc = _build(scenario, {"bonmin": {**BONMIN_SILENT, "time_limit": time_limit}}, rk4)
         self._last = Move(scenario.plant.initial_mode or 0, scenario.controller.safe_inputs)
 
     def __call__(self, state: Floats, t: float) -> Move:
@@ -84,7 +87,7 @@ def _step(mpc: Any, scenario: Scenario, state: Floats) -> tuple[Floats, Floats]:
     return free, np.clip(inputs, plant.input_min, plant.input_max)
 
 
-def _build(scenario: Scenario, options: dict[str, Any]) -> Any:
+def _build(scenario: Scenario, options: dict[str, Any], rk4: bool) -> Any:
     form, plant = Convexified(scenario), scenario.plant
     x, u, s, p, t = plant.symbols
     slack, excess, penalty = _soft_limits(form)
@@ -93,9 +96,12 @@ def _build(scenario: Scenario, options: dict[str, Any]) -> Any:
         "_u": {"weights": form.free, "inputs": u, "slack": slack},
         "_tvp": {"signals": s, "t": t},
     }
-    model = build_model(
-        variables, ca.substitute(form.dynamics, p, plant.parameter_values), discrete=plant.discrete
-    )
+    rhs = ca.substitute(form.dynamics, p, plant.parameter_values)
+    if rk4 and not plant.discrete:
+        held = ca.vertcat(form.free, u, s, t)
+        advance = ca.simpleRK(ca.Function("rates", [x, held], [rhs]), scenario.controller.substeps, 4)
+        rhs = ca.cse(advance(x, held, scenario.controller.step))
+    model = build_model(variables, rhs, discrete=plant.discrete or rk4)
     model.integer = ["weights"] if "bonmin" in options else []
 
     def translate(expression: ca.SX) -> ca.SX:

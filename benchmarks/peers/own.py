@@ -16,9 +16,9 @@ from mpc_tv.simulation.plant import SimulatedPlant
 Start = tuple[float, Sequence[float]]  # a time, and the state then
 
 
-def controlled(scenario: Scenario, *, steps: int | None = None) -> Outcome:
+def controlled(scenario: Scenario) -> Outcome:
     with Controller(scenario) as controller:
-        return drive(scenario, partial(_decide, controller), steps=steps)
+        return drive(scenario, partial(_decide, controller))
 
 
 def sampled(scenario: Scenario, starts: Sequence[Start], steps: int) -> Outcome:

@@ -75,6 +75,7 @@ ROOM_SHORT, ROOM_LONG = (
     for suffix, overrides, max_ratio in (("", None, 1.06), (", 36 h horizon", _LONG_HORIZON, None))
 )
 ROOM_MEAN = 1.03  # the target for the mean ratio of ROOM_SHORT
+HYSTERESIS = Reference(12.873, "tuned hysteresis")  # of the supermarket
 
 
 def _by_starts(plant: str, totals: dict[int, float], how: str, max_ratio: float) -> list[Trial]:
@@ -112,7 +113,7 @@ TRIALS = (
         HELD_OUT,
         "supermarket",
         "180 s horizon",
-        Reference(12.873, "tuned hysteresis"),
+        HYSTERESIS,
         overrides={"controller.horizon": 180},
     ),
     Trial(HELD_OUT, "dead-time", "", Reference(122.5, "tuned Smith predictor with a relay")),
