@@ -160,7 +160,9 @@ class Soak:
             if "no rescue either" in faults:
                 stack.enter_context(mock.patch.object(Planner, "rescue", self._broken_planner("exception")))
             for _ in range(1 + ("repeated call" in faults)):
+                started = time.thread_time()  # not the wall clock, which follows the machine's load
                 decision = self.controller.step(readings, t, **extras)
+                self.seconds[self.steps] = time.thread_time() - started
                 self.statuses[decision.status] += 1
         return decision
 
@@ -205,7 +207,7 @@ class Soak:
         )
         self.told.extend(change for change in changes if change[1] != self.told[-1][1])
         self.x = self.rig.advance(self.x, self.names[mode], [*decision.inputs.values()], t, dt)
-        self.t[k + 1], self.modes[k], self.seconds[k] = t + dt, mode, decision.seconds
+        self.t[k + 1], self.modes[k] = t + dt, mode
         self.steps += 1
 
     def _until_next_tick(self, t):
@@ -281,7 +283,7 @@ def main(argv=None):
     print(
         "| plant | steps (plant judged) | faults | restores | broken rules "
         "| broken limits (no legal action kept) "
-        "| slow recoveries (worst ratio) | memory, last tenth to second | median step, likewise | CPU s |"
+        "| slow recoveries (worst ratio) | memory, last tenth to second | step time, likewise | CPU s |"
     )
     print("|---" * 10 + "|\n| target | | | | 0 | 0 | 0 (≤ 2) | ≤ 1.02 | ≤ 1.2 | |")
     soaks = {name: report(name, args.steps // len(args.plant), args.seed) for name in args.plant}
