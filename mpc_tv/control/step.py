@@ -106,7 +106,13 @@ class ControlStep:
             self._faults.append(Fault(Status(failure.reason), failure.message))
             self._failures += failure.reason != "timeout"  # a cold start would be slower still
             return None
-        self._failures = 0
+        # A local solver's failure proves nothing, so the plan is called infeasible only by what it breaks.
+        failed = bool(self._plan.solver_message) and not self._plan.infeasible
+        if failed:
+            self._faults.append(
+                Fault(Status.SOLVER_FAILED, f"{self._plan.solver_message}; planned without it")
+            )
+        self._failures = self._failures + 1 if failed else 0
         return self._plan
 
     def _hold(self) -> Proposal:
@@ -130,7 +136,13 @@ class ControlStep:
         if plan is not None and action.by_limits:
             limits = ", ".join(action.by_limits)
             add(Fault(Status.CONSTRAINT_BROKEN, f"the plan's first move breaks {limits}: corrected"))
-        if plan is not None and plan.broken:
+        status = Status.CONSTRAINT_BROKEN
+        if plan is not None and plan.infeasible:
+            status, message = (
+                Status.INFEASIBLE,
+                f"no plan keeps {', '.join(plan.broken)}; this one breaks it least",
+            )
+        elif plan is not None and plan.broken:
             message = f"the plan breaks {', '.join(plan.broken)}"
         elif action.broken:
             message = f"no legal action keeps {', '.join(action.broken)}"
@@ -138,7 +150,7 @@ class ControlStep:
             return
         if blocking := self._actions.blocking(action, situation):
             message += f" (held back by {', '.join(self._texts(blocking))})"
-        add(Fault(Status.CONSTRAINT_BROKEN, message))
+        add(Fault(status, message))
 
     def _texts(self, rules: tuple[int, ...]) -> tuple[str, ...]:
         return tuple(rule.text for index, rule in enumerate(self._scenario.rules) if index in rules)

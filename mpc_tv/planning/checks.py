@@ -16,10 +16,17 @@ class Check:
     share: float  # of the interval's length, for a soft constraint
     by_mode: bool  # it differs from mode to mode
     by_input: bool
+    by_state: bool
+    worst_case: bool  # it must also hold at a signal's dip or peak inside the interval
 
     @property
     def hard(self) -> bool:
         return self.constraint.penalty is None
+
+    @property
+    def falls_due(self) -> bool:
+        """Whether it must also hold after a signal's jump at the run's very end: no later check sees that."""
+        return self.worst_case and not (self.at_start or self.by_mode or self.by_input)
 
     def rows(self, mode: int) -> ca.SX:
         """A column that is <= 0 where the constraint is kept."""
@@ -51,4 +58,9 @@ def _checks(plant: Plant, constraint: Constraint) -> list[Check]:
         places = [True, False]  # it can jump between intervals, so one's end is not the next one's start
     else:
         places = [False]
-    return [Check(constraint, at_start, 1 / len(places), by_mode, by_input) for at_start in places]
+    by_signal = ca.depends_on(ca.vertcat(first, *others), s)
+    worst_case = hard and by_signal and not (constraint.equality or plant.discrete)
+    return [
+        Check(constraint, at_start, 1 / len(places), by_mode, by_input, by_state, worst_case)
+        for at_start in places
+    ]

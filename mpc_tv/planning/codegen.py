@@ -7,63 +7,102 @@ import os
 import platform
 import shlex
 import shutil
+import stat
 import subprocess
 import tempfile
 from collections.abc import Sequence
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 
 import casadi as ca
+from llvmlite.binding import get_host_cpu_features
 
 from mpc_tv.files import write_atomically
 
 log = logging.getLogger(__name__)
 
 # Without fused multiply-adds the results equal the interpreter's. -O2 takes far longer for little gain.
-FLAGS = ("-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared")
+FLAGS = (
+    *("-O1", "-ftree-vectorize", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"),
+    *("-fPIC", "-shared", "-fvisibility=hidden", "-DGCC_HASCLASSVISIBILITY"),
+)
 
 
-def compile_functions(functions: Sequence[ca.Function]) -> Path | None:
-    """A shared library that exports them by name, or None where they must be interpreted."""
+def source_of(functions: Sequence[ca.Function]) -> str:
+    """C source that exports the functions by name."""
     generator = ca.CodeGenerator("plant")
     for function in functions:
         generator.add(function)
-    source = generator.dump()
-    key = hashlib.sha256("\n".join([source, *FLAGS, platform.system(), platform.machine()]).encode())
-    library = _cache_folder() / f"{key.hexdigest()[:32]}{'.dll' if os.name == 'nt' else '.so'}"
-    if _loads(library):
-        return library
+    return generator.dump()
+
+
+def compile_sources(sources: Sequence[str]) -> list[Path] | None:
+    """A shared library for each, built side by side; or None where the plant must be interpreted."""
+    cache = _trusted_cache()
+    names = [_library_name(source) for source in sources]
+    found = {name: cache / name for name in names if cache is not None and _loads(cache / name)}
+    missing = {name: source for name, source in zip(names, sources, strict=True) if name not in found}
+    if missing:
+        folder = cache if cache is not None and os.access(cache, os.W_OK) else Path(_private_folder().name)
+        if not _build_all({folder / name: source for name, source in missing.items()}):
+            return None
+        found |= {name: folder / name for name in missing}
+    return [found[name] for name in names]
+
+
+def _library_name(source: str) -> str:
+    key = hashlib.sha256("\n".join([source, *_flags(), platform.system(), platform.machine()]).encode())
+    return f"{key.hexdigest()[:32]}{'.dll' if os.name == 'nt' else '.so'}"
+
+
+@cache
+def _flags() -> tuple[str, ...]:
+    """With this processor's widest vectors. A library's name depends on them, so a cache can be shared."""
+    try:
+        features = get_host_cpu_features()
+    except RuntimeError:
+        return FLAGS
+    return (*FLAGS, *[f"-m{name}" for name in ("avx512f", "avx2") if features.get(name)][:1])
+
+
+def _build_all(sources: dict[Path, str]) -> bool:
+    sources = {library: source for library, source in sources.items() if not _loads(library)}
     compiler = _find_compiler()
     if compiler is None:
         _warn_once("no C compiler was found")
-        return None
+        return False
+    log.info("Compiling the plant; later runs reuse the result.")
     try:
-        _build(compiler, source, library)
-        ctypes.CDLL(str(library))
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(partial(_build, compiler), sources.values(), sources))
     except subprocess.CalledProcessError as error:
         log.debug("%s", error.stderr)
         _warn_once(f"the C compiler ({compiler[0]}) failed")
-        return None
+        return False
     except OSError as error:
         _warn_once(f"the compiled plant cannot be built or loaded ({error})")
-        return None
-    return library
+        return False
+    return True
 
 
 def _build(compiler: list[str], source: str, library: Path) -> None:
     """Two processes may build at once: each in its own folder, and the last rename wins."""
-    log.info("Compiling the plant; later runs reuse the result.")
     with tempfile.TemporaryDirectory(prefix="mpc_tv-") as name:
         code, product = Path(name, "plant.c"), Path(name, library.name)
         code.write_text(source, encoding="utf-8")
-        command = [*compiler, *FLAGS, str(code), "-o", str(product), "-lm"]
+        command = [*compiler, *_flags(), str(code), "-o", str(product), "-lm"]
         subprocess.run(command, check=True, capture_output=True, text=True, errors="replace")
         content = product.read_bytes()
     write_atomically(library, content + hashlib.sha256(content).digest())
+    library.chmod(0o644)
+    ctypes.CDLL(str(library))
 
 
 def _loads(library: Path) -> bool:
     try:
+        if _open_to_others(library):
+            return False
         # Loading a truncated library kills the process, so each one ends with its own checksum.
         content = library.read_bytes()
         return hashlib.sha256(content[:-32]).digest() == content[-32:] and bool(ctypes.CDLL(str(library)))
@@ -77,14 +116,34 @@ def _find_compiler() -> list[str] | None:
     return next((command for command in commands if shutil.which(command[0])), None)
 
 
-def _cache_folder() -> Path:
+def _trusted_cache() -> Path | None:
+    """The cache's folder, unless there can be none, or another user could put code into it."""
     try:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(os.environ.get("MPC_TV_CACHE") or Path(base, "mpc_tv")).absolute()
+        folder = Path(os.environ.get("MPC_TV_CACHE") or Path(base, "mpc_tv")).resolve()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _open_to_others(folder):
+            return folder
     except (OSError, RuntimeError):
-        return Path(_private_folder().name)
-    return folder if os.access(folder, os.W_OK) else Path(_private_folder().name)
+        return None
+    _warn_of_open_cache(folder)
+    return None
+
+
+def _open_to_others(path: Path) -> bool:
+    if os.name != "posix":
+        return False
+    status = path.stat()
+    return status.st_uid not in (0, os.geteuid()) or bool(status.st_mode & (stat.S_IWGRP | stat.S_IWOTH))
+
+
+@cache
+def _warn_of_open_cache(folder: Path) -> None:
+    log.warning(
+        "Not using the cache %s, since another user can write to it, and its code would be run. "
+        "Make it yours alone (chmod 700), or set MPC_TV_CACHE to another folder.",
+        folder,
+    )
 
 
 @cache

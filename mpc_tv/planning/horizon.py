@@ -1,6 +1,5 @@
 """A request laid on its grid: signals, what the rules leave, and the last plan shifted to now."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ class Horizon(NamedTuple):
     request: Request
     n: int
     grid: Floats
+    dt: Floats
     data: Floats
     automaton: Automaton
     gave_way: tuple[int, ...]
@@ -27,7 +27,6 @@ class Horizon(NamedTuple):
     kept_modes: Ints  # the last plan, made legal; without one, the active mode held
     kept_inputs: Floats
     guess: Iterate | None  # the last relaxed solution
-    opened: float  # on time.monotonic()
 
 
 class HorizonBuilder:
@@ -69,19 +68,15 @@ class HorizonBuilder:
         grid = self.grid(request.t)
         n, follows = min(self.size, len(grid) - 1), request.inputs is not None
         signals = self._signals.replace(request.forecasts) if request.forecasts else self._signals
-        data = self._interval.tabulate(grid[: n + 1], signals, request.parameters, follows)
+        final = grid[-1] == self._until
+        data = self._interval.tabulate(grid, n, signals, request.parameters, follows=follows, final=final)
         if not np.isfinite(data).all():
             raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
-        data = self._interval.hold(data, grid[n:])
-        automaton, gave_way = resolve_conflicts(
-            self._rules, request.history, grid, final=grid[-1] == self._until
-        )
+        automaton, gave_way = resolve_conflicts(self._rules, request.history, grid, final=final)
         earlier = self.idle_inputs if request.inputs is None else request.inputs
         wish, inputs, guess = self._shift(request, grid, n)
-        kept = follow(automaton, wish)[0]
-        return Horizon(
-            request, n, grid, data, automaton, gave_way, earlier, kept, inputs, guess, time.monotonic()
-        )
+        kept, dt = follow(automaton, wish)[0], grid[1:] - grid[:-1]
+        return Horizon(request, n, grid, dt, data, automaton, gave_way, earlier, kept, inputs, guess)
 
     def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Iterate | None]:
         last, middles = request.previous, (grid[:-1] + grid[1:]) / 2
@@ -92,8 +87,7 @@ class HorizonBuilder:
         modes = np.append(last.mode_indices, last.tail)[index]
         index = np.minimum(index, len(last.mode_indices) - 1)
         states = np.array([np.interp(grid[: n + 1], last.t, column) for column in last.relaxed_states.T]).T
-        return (
-            modes,
-            last.inputs[index],
-            Iterate(last.alpha[index[:n]], last.relaxed_inputs[index[:n]], states),
-        )
+        by_mode = last.inputs_by_mode
+        if by_mode is None:
+            by_mode = np.repeat(last.relaxed_inputs[:, None], len(last.mode_names), axis=1)
+        return modes, last.inputs[index], Iterate(last.alpha[index[:n]], by_mode[index[:n]], states)

@@ -37,15 +37,15 @@ def is_affine_in_inputs(plant: Plant, row: ca.SX) -> bool:
     return ca.depends_on(row, u) and not ca.depends_on(row, ca.vertcat(x, s, t)) and ca.is_linear(row, u)
 
 
-def largest_value(plant: Plant, row: ca.SX) -> ca.SX | None:
-    """The most that an affine row can be within the inputs' limits; None where that has no bound."""
-    slopes, largest = ca.linear_coeff(row, plant.symbols.u)
-    for index in slopes.sparsity().get_col():
-        low, high = plant.input_min[index], plant.input_max[index]
-        if not np.isfinite([low, high]).all():
-            return None
-        largest += ca.fmax(slopes[index] * low, slopes[index] * high)
-    return largest
+def resting_inputs(plant: Plant) -> Floats:
+    """Each input's value nearest to 0."""
+    return np.clip(0.0, plant.input_min, plant.input_max)
+
+
+def input_scale(plant: Plant) -> Floats:
+    limits = np.array([plant.input_min, plant.input_max])
+    largest = np.where(np.isfinite(limits), np.abs(limits), 0).max(axis=0)
+    return np.where(largest > 0, largest, 1.0)
 
 
 def _range(plant: Plant, mode: int) -> tuple[ca.SX, ca.SX]:

@@ -24,6 +24,7 @@ class Integrator(Protocol):
     """A one-step method for x' = f(x, t), with the cost as a quadrature."""
 
     nodes: Floats  # where it needs the signals, as fractions of the interval from 0 to 1
+    weights: Floats  # of its quadrature at those nodes
     points: int  # states inside the interval that are unknowns
 
     def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep: ...
@@ -33,6 +34,7 @@ class DiscreteUpdate:
     """A discrete-time plant: x_(k+1) = f(x_k), with the cost taken at x_k."""
 
     nodes = np.array([0.0, 1.0])
+    weights = np.array([1.0, 0.0])
     points = 0
 
     def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
@@ -49,6 +51,7 @@ class RungeKutta:
     def __init__(self, substeps: int) -> None:
         self._substeps = substeps
         self.nodes = np.linspace(0, 1, 2 * substeps + 1)
+        self.weights = np.array([1, *[4, 2] * (substeps - 1), 4, 1]) / (6 * substeps)
 
     def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
         h, cost = dt / self._substeps, ca.SX(0)
@@ -77,6 +80,7 @@ class Radau:
         self._slopes, _, self._weights = ca.collocation_coeff(roots)
         self.points = self.DEGREE * substeps
         self.nodes = np.array([0, *((i + root) / substeps for i in range(substeps) for root in roots)])
+        self.weights = np.append(0, np.tile(self._weights.full().ravel(), substeps)) / substeps
 
     def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
         h, cost, residuals = dt / self._substeps, ca.SX(0), []

@@ -1,11 +1,14 @@
 """One interval of the horizon: its data, and the plant's expressions evaluated inside it."""
 
+from collections.abc import Mapping
+
 import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
 from mpc_tv.model.plant import Plant
+from mpc_tv.model.sampling import NONE, sample_intervals
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.checks import Check, list_checks
 from mpc_tv.planning.integrators import Integrator, IntegratorStep
@@ -19,70 +22,102 @@ class Interval:
         self.plant = plant
         self.integrator = integrator
         self.checks = list_checks(plant)
+        count = len(plant.signals)
+        extremes = count if any(check.worst_case for check in self.checks) else 0
         self.layout = Layout(
             t=1,
             dt=1,
             first=1,
             last=1,
             follows=1,  # 1 where there are earlier inputs to compare with
-            signals=len(plant.signals) * len(integrator.nodes),
+            nodes=count * len(integrator.nodes),  # the signals; see `Samples` for these five
+            start=count,
+            end=count,
+            dip=extremes,
+            peak=extremes,
+            due=extremes,  # as `end`; but where the run ends, after any jump at that very time
         )
         self.data, self.part = self.layout.symbols("data")
         self.parameters = ca.SX.sym("p", len(plant.parameters))
 
-    def tabulate(self, grid: Floats, signals: Signals, parameters: Floats, follows: bool) -> Floats:
-        """The data of every interval of a grid, one row each."""
-        nodes, layout, dt = self.integrator.nodes, self.layout, np.diff(grid)
-        table = np.zeros((len(dt), layout.size))
+    def tabulate(
+        self, grid: Floats, n: int, signals: Signals, parameters: Floats, *, follows: bool, final: bool
+    ) -> Floats:
+        """The data of every interval of a grid, one row each. After n of them, every signal is held."""
+        layout, integrator = self.layout, self.integrator
+        table = np.zeros((len(grid) - 1, layout.size))
         table[:, layout["t"].start] = grid[:-1]
-        table[:, layout["dt"].start] = dt
-        table[0, layout["first"]] = table[-1, layout["last"]] = 1
+        table[:, layout["dt"].start] = grid[1:] - grid[:-1]
+        table[0, layout["first"]] = table[n - 1, layout["last"]] = 1
         table[0 if follows else 1 :, layout["follows"]] = 1
-        if self.plant.signals:
-            times = grid[:-1, None] + dt[:, None] * nodes
-            ends = np.zeros(times.shape, dtype=bool)
-            ends[:, -1] = not self.plant.discrete
-            values = signals.sample(times.ravel(), parameters, ends.ravel())
-            table[:, layout["signals"]] = values.reshape(len(dt), -1)
+        if not self.plant.signals:
+            return table
+        samples = sample_intervals(
+            signals, grid[: n + 1], integrator.nodes, integrator.weights, parameters, self.plant.discrete
+        )
+        table[:n, layout["nodes"]] = samples.nodes.reshape(n, -1)
+        table[:n, layout["start"]], table[:n, layout["end"]] = samples.start, samples.end
+        held = table[n:, layout["nodes"].start : layout["end"].stop]
+        held[:] = np.tile(samples.end[-1], len(integrator.nodes) + 2)
+        if layout["due"].stop > layout["due"].start:
+            table[:n, layout["dip"]], table[n:, layout["dip"]] = samples.dip, NONE
+            table[:n, layout["peak"]], table[n:, layout["peak"]] = samples.peak, -NONE
+            table[:, layout["due"]] = table[:, layout["end"]]
+            if final:
+                table[-1, layout["due"]] = signals.sample(grid[-1:], parameters)
         return table
 
-    def hold(self, table: Floats, grid: Floats) -> Floats:
-        """The table, continued over a further grid with every signal at its last value."""
-        layout, count = self.layout, len(self.plant.signals)
-        more = np.zeros((len(grid) - 1, layout.size))
-        more[:, layout["t"].start], more[:, layout["dt"].start] = grid[:-1], grid[1:] - grid[:-1]
-        if count:
-            more[:, layout["signals"]] = np.tile(
-                table[-1, layout["signals"]][-count:], len(self.integrator.nodes)
-            )
-        return np.concatenate([table, more])
+    def with_inputs(self, expression: ca.SX, u: ca.SX) -> ca.SX:
+        return ca.substitute(expression, self.plant.symbols.u, u) if u.numel() else expression
 
-    def at(self, expression: ca.SX, x: ca.SX, u: ca.SX, node: int) -> ca.SX:
-        """One of the plant's expressions at a node of the integrator."""
-        nodes = self.integrator.nodes
-        signals = ca.reshape(self.part["signals"], len(self.plant.signals), len(nodes))[:, node]
-        t = self.part["t"] + nodes[node] * self.part["dt"]
-        return ca.substitute([expression], list(self.plant.symbols), [x, u, signals, self.parameters, t])[0]
+    def at(self, expression: ca.SX, x: ca.SX, signals: ca.SX, fraction: float) -> ca.SX:
+        """One of the plant's expressions at this fraction of the interval; its inputs stay as they are."""
+        symbols, t = self.plant.symbols, self.part["t"] + fraction * self.part["dt"]
+        known = [symbols.x, symbols.s, symbols.p, symbols.t]
+        return ca.substitute([expression], known, [x, signals, self.parameters, t])[0]
 
     def step(
-        self, weights: dict[int, ca.SX], x: ca.SX, u: ca.SX, before: ca.SX, inner: ca.SX
+        self, weights: Mapping[int, ca.SX], inputs: Mapping[int, ca.SX], x: ca.SX, before: ca.SX, inner: ca.SX
     ) -> IntegratorStep:
-        """The end state and cost under these mode weights; `before` holds the earlier inputs."""
-        plant = self.plant
-        per_mode = [ca.vertcat(plant.dynamics[mode], plant.running[mode]) for mode in weights]
+        """The end state and the cost, given weight and inputs of some modes, and the inputs before."""
+        plant, nodes, alpha = self.plant, self.integrator.nodes, list(weights.values())
+        per_mode = [
+            self.with_inputs(ca.vertcat(plant.dynamics[m], plant.running[m]), inputs[m]) for m in weights
+        ]
+        blended = blend(per_mode, alpha, smooth=True)
+        signals = ca.reshape(self.part["nodes"], len(plant.signals), len(nodes))
 
         def rates(state: ca.SX, node: int) -> tuple[ca.SX, ca.SX]:
-            columns = ca.horzsplit(self.at(ca.hcat(per_mode), state, u, node))
-            blended = blend(columns, list(weights.values()), smooth=True)
-            return blended[:-1], blended[-1]
+            values = self.at(blended, state, signals[:, node], nodes[node])
+            return values[:-1], values[-1]
 
         step = self.integrator.step(rates, x, self.part["dt"], inner)
-        changes = self.part["follows"] * ca.dot(ca.DM(plant.change_penalty), (u - before) ** 2)
-        terminal = ca.if_else(self.part["last"], self.at(plant.terminal, step.state, u, -1), 0)
-        return step._replace(cost=step.cost + changes + terminal)
+        changes = [ca.dot(ca.DM(plant.change_penalty), (inputs[m] - before) ** 2) for m in weights]
+        terminal = ca.if_else(self.part["last"], self.at(plant.terminal, step.state, self.part["end"], 1), 0)
+        return step._replace(
+            cost=step.cost + self.part["follows"] * blend(changes, alpha, smooth=True) + terminal
+        )
 
-    def evaluate(self, check: Check, expression: ca.SX, start: ca.SX, end: ca.SX, u: ca.SX) -> ca.SX:
-        return self.at(expression, start, u, 0) if check.at_start else self.at(expression, end, u, -1)
+    def excess(self, check: Check, mode: int, start: ca.SX, end: ca.SX, u: ca.SX) -> ca.SX:
+        """The check's rows, which are at most 0 where it is kept, from the states at the interval's ends."""
+        part, rows = self.part, self.with_inputs(check.rows(mode), u)
+        x, signals, fraction = (start, part["start"], 0) if check.at_start else (end, part["end"], 1)
+        excess = self.at(rows, x, signals, fraction)
+        if not check.worst_case:
+            return excess
+        inside = [ca.fmin(signals, part["dip"]), ca.fmax(signals, part["peak"])]
+        others = [] if check.constraint.at_end else inside
+        if check.falls_due:
+            others.append(part["due"])
+        for other in (self.at(rows, x, values, fraction) for values in others):
+            excess = ca.if_else(other > excess, other, excess)
+        return excess
+
+    def violation(self, check: Check, mode: int, start: ca.SX, end: ca.SX, u: ca.SX) -> ca.SX:
+        """By how much the check is broken; zero in a mode to which it does not apply."""
+        if mode not in check.constraint.modes:
+            return ca.SX(0)
+        return ca.fmax(ca.mmax(self.excess(check, mode, start, end, u)), 0)
 
     def weight(self, check: Check) -> ca.SX:
         """What multiplies a soft check's squared violation; for a hard one, 1 where it applies, else 0."""

@@ -5,6 +5,7 @@ import hashlib
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-# How to call one function: `entry_point`'s two numbers, and the addresses of CasADi's four work arrays.
-ENTRY = np.dtype([(name, "i8") for name in ("address", "number", "arg", "res", "iw", "w")])
+# How to call one function; see `entry_point`.
+ENTRY = np.dtype([("address", "i8"), ("number", "i8")])
 
+_CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.monotonic)
 _registered: dict[str, int] = {}
 _registering = threading.Lock()
 
@@ -24,10 +26,15 @@ _registering = threading.Lock()
 def entry_point(function: ca.Function, library: Path | None) -> tuple[int, int]:
     """The address to call, and the function's number in the interpreter: -1 for compiled code."""
     if library is not None:
-        return address_of(getattr(ctypes.CDLL(str(library)), function.name())), -1
+        return address_of(getattr(ctypes.CDLL(str(library)), f"{function.name()}_batch")), -1
     suffix = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
     casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{suffix}")))
     return address_of(casadi.casadi_c_eval_id), _register(casadi, function)
+
+
+def deadline_clock() -> int:
+    """The address of time.monotonic, for `read_clock`."""
+    return address_of(_CLOCK)
 
 
 def address_of(function: Any) -> int:
@@ -53,19 +60,32 @@ def _call(builder: Any, address: Any, result: Any, arguments: list[Any]) -> Any:
     return builder.call(builder.inttoptr(address, signature.as_pointer()), arguments)
 
 
+def _pointers(builder: Any, addresses: Any) -> list[Any]:
+    return [builder.inttoptr(address, ir.IntType(8).as_pointer()) for address in addresses]
+
+
 @intrinsic
-def evaluate(typing: Any, address: Any, number: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
-    """Calls an entry point; arg, res, iw and w are the addresses of CasADi's four work arrays."""
+def call_batch(
+    typing: Any, address: Any, count: Any, rows: Any, u: Any, data: Any, p: Any, out: Any, iw: Any, w: Any
+) -> Any:
+    """Calls a function of `batch.py`; all after the count are addresses."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, number, *work = values
+        address, count, *arrays = values
+        _call(builder, address, ir.VoidType(), [count, *_pointers(builder, arrays)])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 9), generate
+
+
+@intrinsic
+def call_interpreter(typing: Any, address: Any, number: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
+    """Calls casadi_c_eval_id; arg, res, iw and w are the addresses of CasADi's four work arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, number, *arrays = values
         c_int = ir.IntType(32)
-        arguments = [*(builder.inttoptr(value, ir.IntType(8).as_pointer()) for value in work), c_int(0)]
-        with builder.if_else(builder.icmp_signed("<", number, number.type(0))) as (compiled, interpreted):
-            with compiled:
-                _call(builder, address, c_int, arguments)
-            with interpreted:
-                _call(builder, address, c_int, [builder.trunc(number, c_int), *arguments])
+        _call(builder, address, c_int, [builder.trunc(number, c_int), *_pointers(builder, arrays), c_int(0)])
         return context.get_dummy_value()
 
     return types.void(*[types.int64] * 6), generate

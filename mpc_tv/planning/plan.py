@@ -54,6 +54,10 @@ class Plan:
     state_names: tuple[str, ...] = field(repr=False)
     input_names: tuple[str, ...] = field(repr=False)
 
+    inputs_by_mode: Floats | None = field(default=None, repr=False)  # (N, modes, inputs), relaxed
+    infeasible: bool = False  # neither this plan nor the relaxed one keeps the hard limits
+    solver_message: str = ""  # why there is no relaxed solution, if the solver failed
+
     @property
     def modes(self) -> tuple[str, ...]:
         """The name of each interval's mode."""
@@ -71,6 +75,11 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON holds it. These keys are a stored format: add to them, but never rename one."""
+        later = {
+            "inputs_by_mode": None if self.inputs_by_mode is None else self.inputs_by_mode.tolist(),
+            "infeasible": self.infeasible,
+            "solver_message": self.solver_message,
+        }
         return {
             "t": self.t.tolist(),
             "mode_indices": self.mode_indices.tolist(),
@@ -90,6 +99,7 @@ class Plan:
             "mode_names": self.mode_names,
             "state_names": self.state_names,
             "input_names": self.input_names,
+            **{key: value for key, value in later.items() if value},
         }
 
     @classmethod
@@ -100,6 +110,7 @@ class Plan:
         def table(key: str, rows: int, columns: str) -> Floats:
             return np.array(data[key], dtype=float).reshape(rows, len(data[columns]))
 
+        by_mode, shape = data.get("inputs_by_mode"), (n, len(data["mode_names"]), len(data["input_names"]))
         return cls(
             t=np.array(data["t"], dtype=float).reshape(n + 1),
             mode_indices=np.array(data["mode_indices"], dtype=np.int64),
@@ -119,6 +130,9 @@ class Plan:
             mode_names=tuple(data["mode_names"]),
             state_names=tuple(data["state_names"]),
             input_names=tuple(data["input_names"]),
+            inputs_by_mode=None if by_mode is None else np.array(by_mode, dtype=float).reshape(shape),
+            infeasible=bool(data.get("infeasible", False)),
+            solver_message=str(data.get("solver_message", "")),
         )
 
 

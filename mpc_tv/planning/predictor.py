@@ -1,21 +1,20 @@
 """The model's predictions: sets rollouts up, and writes a finished one down as a plan."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
-from mpc_tv.arrays import Floats, Ints
+from mpc_tv.arrays import Floats
 from mpc_tv.planning.horizon import Horizon
-from mpc_tv.planning.input_ranges import InputRanges
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.native import ENTRY, entry_point
 from mpc_tv.planning.nlp.relaxation import Iterate
-from mpc_tv.planning.nlp.scaling import VIOLATION_TOLERANCE
 from mpc_tv.planning.plan import Plan
-from mpc_tv.planning.prediction import COST, FIRST_CHECK, PENALTY
-from mpc_tv.planning.rollout import RolloutData, simulate
+from mpc_tv.planning.prediction import COST, OUTCOMES, PENALTY, VIOLATION, limit_texts, violation_function
+from mpc_tv.planning.rollout import CompiledModel, Rollout
 from mpc_tv.rounding import deviation
 from mpc_tv.rounding.sequences import count_switches
 
@@ -25,52 +24,69 @@ class Predictor:
 
     def __init__(self, interval: Interval, functions: Sequence[ca.Function], library: Path | None) -> None:
         self._plant = interval.plant
-        self._hard = [check.constraint.text for check in interval.checks if check.hard]
-        self.ranges = InputRanges(interval.plant)
-        self.scales = np.ones(1 + len(self._hard))  # of the distance outside the domain, and each hard check
+        self._limits = limit_texts(interval)
+        self._violations = cache(lambda mode: violation_function(interval, mode))
+        self.rescale(np.ones(len(self._plant.states)), np.ones(len(self._limits) - len(self._plant.states)))
         size = max(max(f.sz_arg(), f.sz_res(), f.sz_iw(), f.sz_w()) for f in functions)
-        self._pointers, self._work = np.zeros((2, size), dtype=np.int64), np.zeros((2, size))
-        addresses = [row.ctypes.data for row in (*self._pointers, *self._work)]
-        self._entries = np.array([(*entry_point(f, library), *addresses) for f in functions], dtype=ENTRY)
+        self._work = np.zeros((4, size), dtype=np.int64)
+        self._entries = np.array([entry_point(f, library) for f in functions], dtype=ENTRY)
 
-    def course(
-        self, data: Floats, state: Floats, parameters: Floats, earlier: Floats, inputs: Floats
-    ) -> RolloutData:
-        table = np.empty((len(self._entries), len(data) + 1, len(self._plant.inputs)))
-        if table.size:
-            low, high = self.ranges(parameters)
-            table[:, 0], table[:, 1:] = earlier, np.clip(inputs, low[:, None], high[:, None])
-        state, parameters = np.array(state, dtype=float), np.array(parameters, dtype=float)
-        numbers = (state, data, parameters, table, self.scales, VIOLATION_TOLERANCE, 1.0, len(data))
-        return RolloutData(self._entries, self._pointers[0], self._pointers[1], *numbers)
+    def rescale(self, states: Floats, hard: Floats) -> None:
+        """Sets the states' typical sizes, and the factor of each hard check."""
+        self._states, self._scales = states, np.append(1 / states, hard)
 
-    def across(self, horizon: Horizon, inputs: Floats, cost_unit: float = 1.0) -> RolloutData:
+    def model(
+        self, data: Floats, n: int, state: Floats, parameters: Floats, earlier: Floats
+    ) -> CompiledModel:
+        start, constants = (
+            np.concatenate([state, earlier, np.zeros(OUTCOMES)]),
+            np.append(parameters, self._scales),
+        )
+        return CompiledModel(
+            self._entries, self._work, start, data, constants, self._states, len(state), n, 1.0
+        )
+
+    def across(self, horizon: Horizon) -> CompiledModel:
         request = horizon.request
-        course = self.course(horizon.data, request.state, request.parameters, horizon.earlier_inputs, inputs)
-        return course._replace(cost_unit=cost_unit, n=horizon.n)
+        return self.model(horizon.data, horizon.n, request.state, request.parameters, horizon.earlier_inputs)
 
-    def record(self, horizon: Horizon, modes: Ints, inputs: Floats, relaxed: Iterate) -> Plan:
-        plant, n, course = self._plant, horizon.n, self.across(horizon, inputs)
-        states, outcomes, _ = simulate(course, modes)
-        totals, worst = outcomes[:n].sum(axis=0), outcomes[:n, FIRST_CHECK:].max(axis=0) * self.scales[1:]
-        broken = (text for text, excess in zip(self._hard, worst, strict=True) if excess > course.tolerance)
+    def record(
+        self, horizon: Horizon, model: CompiledModel, rollout: Rollout, relaxed: Iterate, failure: str = ""
+    ) -> Plan:
+        plant, n, modes = self._plant, horizon.n, rollout.modes
+        totals = rollout.rows[1 : n + 1].sum(axis=0)
+        broken = self._broken(model, rollout) if totals[VIOLATION] > 0 else ()
         return Plan(
             t=horizon.grid[: n + 1],
             mode_indices=modes[:n],
             tail=modes[n:],
-            inputs=course.inputs[modes[:n], np.arange(1, n + 1)],
-            states=states[: n + 1],
+            inputs=rollout.inputs[:n].copy(),
+            states=rollout.states[: n + 1].copy(),
             cost=float(totals[COST]),
             penalty=float(totals[PENALTY]),
             switches=count_switches(modes[:n], horizon.automaton.previous),
-            broken=tuple(dict.fromkeys(broken)),
+            broken=broken,
             gave_way=horizon.gave_way,
             alpha=relaxed.alpha,
-            relaxed_inputs=relaxed.inputs,
+            relaxed_inputs=relaxed.inputs[:, 0] if relaxed.mean_inputs is None else relaxed.mean_inputs,
             relaxed_states=relaxed.states,
             relaxed_cost=relaxed.cost,
-            deviation=deviation(relaxed.alpha, np.diff(horizon.grid[: n + 1]), modes[:n]),
+            deviation=deviation(relaxed.alpha, horizon.dt[:n], modes[:n]),
             mode_names=plant.modes,
             state_names=plant.states,
             input_names=plant.inputs,
+            inputs_by_mode=relaxed.inputs if plant.inputs else None,
+            infeasible=bool(broken) and not relaxed.feasible,
+            solver_message=failure,
+        )
+
+    def _broken(self, model: CompiledModel, rollout: Rollout) -> tuple[str, ...]:
+        rows, worst = rollout.rows, np.zeros(len(self._limits))
+        breaking = np.flatnonzero(rows[1 : model.n + 1, VIOLATION] > 0)
+        for mode in set(rollout.modes[breaking].tolist()):
+            k = breaking[rollout.modes[breaking] == mode]
+            amounts = self._violations(mode)(rows[k].T, rows[k + 1].T, model.data[k].T, model.constants)
+            worst = np.maximum(worst, amounts.full().max(axis=1))
+        return tuple(
+            dict.fromkeys(text for text, amount in zip(self._limits, worst, strict=True) if amount > 0)
         )

@@ -1,4 +1,4 @@
-"""Simulating a sequence of modes over the horizon, at the speed of C."""
+"""Rollouts: simulating a plan on the compiled model. See `prediction.py` for what a row holds."""
 
 from typing import NamedTuple
 
@@ -6,108 +6,114 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning.native import evaluate
-from mpc_tv.planning.prediction import (
-    COST,
-    DATA,
-    EARLIER_INPUTS,
-    END_STATE,
-    INPUTS,
-    OUTCOME,
-    OUTSIDE,
-    PARAMETERS,
-    PENALTY,
-    STATE,
-)
-from mpc_tv.rules.jit import ZERO, kernel
+from mpc_tv.planning.native import call_batch, call_interpreter
+from mpc_tv.planning.prediction import CONSTANTS, COST, DATA, INPUTS, PENALTY, ROW, VIOLATION
+from mpc_tv.planning.tuning import PRICE, TAIL_PRICE
+from mpc_tv.rules.jit import ZERO, inner, kernel
 
-# The price of a unit of scaled violation, in units of cost (see `find_cost_unit`). The tail's signals are
-# only a guess, so trouble there never outweighs trouble within the horizon.
-PRICE, TAIL_PRICE = 1e8, 1e4
+ARGUMENTS, RESULTS, INTEGERS, REALS = range(4)  # the rows of CompiledModel.work
 
 
-class RolloutData(NamedTuple):
-    """All that a rollout needs but the modes."""
+class CompiledModel(NamedTuple):
+    """The plant over one horizon: all that a rollout needs but the plan."""
 
-    entries: NDArray[np.void]  # of ENTRY, for each mode
-    arguments: Ints  # CasADi's `arg`: the address of each argument
-    results: Ints  # its `res`
-    state: Floats
+    entries: NDArray[np.void]  # of native.ENTRY, for each mode
+    work: Ints  # CasADi's four work arrays, one in each row
+    start: Floats  # the first row
     data: Floats  # (N, interval data)
-    parameters: Floats
-    inputs: Floats  # (modes, N + 1, inputs): what each mode would get; row 0 holds those applied last
-    scales: Floats  # for each entry of an outcome from OUTSIDE on
-    tolerance: float  # scaled violation that counts as none
-    cost_unit: float  # the unit of the prices
+    constants: Floats
+    state_scales: Floats
+    nx: int
     n: int  # intervals from here on are the tail
+    cost_unit: float  # see `find_cost_unit`
+
+    def with_own_work_space(self) -> "CompiledModel":
+        return self._replace(work=np.empty_like(self.work))
 
 
-class Trajectory(NamedTuple):
-    """A rollout's result. Its *merit* is cost plus penalty plus a high price on broken hard limits."""
+class Rollout(NamedTuple):
+    """A plan with what the model predicts for it.
 
-    states: Floats  # (N + 1, states)
-    outcomes: Floats  # (N, outcome)
-    merits: Floats  # N + 1: cost, penalty and priced violations up to each node
+    Its *merit*, to be minimised, is cost plus penalty plus a price on broken hard limits that outweighs both.
+    """
+
+    modes: Ints  # N
+    rows: Floats  # N + 1
+    nx: int
+    merit: float  # infinite where the model gives no finite value
 
     @property
-    def merit(self) -> float:
-        return float(self.merits[-1])
+    def states(self) -> Floats:
+        return self.rows[:, : self.nx]
+
+    @property
+    def inputs(self) -> Floats:
+        return self.rows[1:, self.nx : COST]
+
+    def totals(self, n: int) -> tuple[float, float]:
+        """Over the first n intervals: cost plus penalty, and the violation."""
+        sums = self.rows[1 : n + 1].sum(axis=0).tolist()
+        return sums[COST] + sums[PENALTY], sums[VIOLATION]
 
 
-def simulate(course: RolloutData, modes: Ints) -> Trajectory:
-    trajectory = new_trajectory(course)
-    resume(course, modes, 0, trajectory)
-    return trajectory
+def simulate(model: CompiledModel, modes: Ints, inputs: Floats) -> Rollout:
+    rows = np.empty((len(modes) + 1, len(model.start)))
+    rows[0] = model.start
+    merit = roll(model, modes, np.ascontiguousarray(inputs), rows, ZERO, np.zeros(len(rows)))
+    return Rollout(modes, rows, model.nx, merit)
 
 
-def new_trajectory(course: RolloutData) -> Trajectory:
-    n = len(course.data)
-    states = np.zeros((n + 1, len(course.state)))
-    states[0] = course.state
-    return Trajectory(states, np.zeros((n, OUTSIDE + len(course.scales))), np.zeros(n + 1))
-
-
-def find_cost_unit(course: RolloutData, modes: Ints) -> float:
+def find_cost_unit(model: CompiledModel, modes: Ints, inputs: Floats) -> float:
     """What another mode in one interval typically does to the cost: the problem's own unit of cost."""
-    change = _mean_change(course._replace(cost_unit=0.0), modes.copy(), new_trajectory(course))
+    rows = np.empty((len(modes) + 1, len(model.start)))
+    rows[0] = model.start
+    change = _mean_change(model._replace(cost_unit=0.0), modes.copy(), inputs, rows, np.zeros(len(rows)))
     return change if 1e-30 < change < np.inf else 1.0
 
 
 @kernel
-def _mean_change(course: RolloutData, modes: Ints, trajectory: Trajectory) -> float:
-    base, total = resume(course, modes, ZERO, trajectory), 0.0
+def _mean_change(model: CompiledModel, modes: Ints, inputs: Floats, rows: Floats, merits: Floats) -> float:
+    base, total = roll(model, modes, inputs, rows, ZERO, merits), 0.0
     for third in range(2, -1, -1):  # backwards, so that each rollout finds its start untouched
-        k = third * course.n // 3
-        mode, modes[k] = modes[k], (modes[k] + 1) % len(course.entries)
-        total += abs(resume(course, modes, k, trajectory) - base)
+        k = third * model.n // 3
+        mode, modes[k] = modes[k], (modes[k] + 1) % len(model.entries)
+        total += abs(roll(model, modes, inputs, rows, k, merits) - base)
         modes[k] = mode
     return total / 3
 
 
 @kernel
-def resume(course: RolloutData, modes: Ints, start: int, trajectory: Trajectory) -> float:
-    """Simulates from interval `start` on and returns the merit: infinite where the model gives NaN."""
-    entries, arguments, results, _, data, parameters, inputs, scales, tolerance, cost_unit, n = course
-    states, outcomes, merits = trajectory
-    arguments[PARAMETERS] = parameters.ctypes.data
-    for k in range(start, len(modes)):
-        mode, earlier = modes[k], modes[max(k - 1, 0)]
-        arguments[STATE] = states.ctypes.data + k * states.strides[0]
-        arguments[INPUTS] = inputs.ctypes.data + mode * inputs.strides[0] + (k + 1) * inputs.strides[1]
-        arguments[EARLIER_INPUTS] = inputs.ctypes.data + earlier * inputs.strides[0] + k * inputs.strides[1]
-        arguments[DATA] = data.ctypes.data + k * data.strides[0]
-        results[END_STATE] = arguments[STATE] + states.strides[0]
-        results[OUTCOME] = outcomes.ctypes.data + k * outcomes.strides[0]
-        entry = entries[mode]
-        evaluate(entry.address, entry.number, entry.arg, entry.res, entry.iw, entry.w)
-
-        price = cost_unit * (PRICE if k < n else TAIL_PRICE)
-        merit = outcomes[k, COST] + outcomes[k, PENALTY]
-        for check in range(len(scales)):
-            merit += price * max(outcomes[k, OUTSIDE + check] * scales[check] - tolerance, 0.0)
-        for index in range(states.shape[1]):
-            merit += 0.0 * states[k + 1, index]  # passes on a NaN in a state that the cost does not see
+def roll(
+    model: CompiledModel, modes: Ints, inputs: Floats, rows: Floats, first: int, merits: Floats
+) -> float:
+    """Fills in the rows, and the merit up to each, from interval `first` on. Returns the last merit."""
+    for k in range(first, len(modes)):
+        advance(model, k, modes[k], ZERO + 1, rows[k:], inputs[k:], rows[k + 1 :])
+        row, price = rows[k + 1], model.cost_unit * (PRICE if k < model.n else TAIL_PRICE)
+        merit = row[COST] + row[PENALTY] + price * row[VIOLATION]
+        for j in range(model.nx):
+            merit += 0.0 * row[j]  # passes on a NaN in a state that the cost does not see
         if not abs(merit) < np.inf:
-            merit = np.inf if k < n else price
+            merit = np.inf if k < model.n else price
         merits[k + 1] = merits[k] + merit
-    return merits[-1]
+    return merits[len(modes)]
+
+
+@inner
+def advance(
+    model: CompiledModel, k: int, mode: int, count: int, rows: Floats, inputs: Floats, following: Floats
+) -> None:
+    """Carries the first `count` rows across interval k in one mode, each with its own inputs."""
+    entry = model.entries[mode]
+    data, constants = model.data[k].ctypes.data, model.constants.ctypes.data
+    iw, w = model.work[INTEGERS].ctypes.data, model.work[REALS].ctypes.data
+    if entry.number < 0:
+        starts, ends = rows.ctypes.data, following.ctypes.data
+        call_batch(entry.address, count, starts, inputs.ctypes.data, data, constants, ends, iw, w)
+        return
+    arguments, results = model.work[ARGUMENTS], model.work[RESULTS]
+    arguments[DATA], arguments[CONSTANTS] = data, constants
+    for i in range(count):
+        arguments[ROW], arguments[INPUTS] = rows[i].ctypes.data, inputs[i].ctypes.data
+        results[0] = following[i].ctypes.data
+        call_interpreter(entry.address, entry.number, arguments.ctypes.data, results.ctypes.data, iw, w)

@@ -19,10 +19,55 @@ WITH_INPUTS = Effort(tolerance=1e-4, iterations=500, barrier=0.1, push=0.01)
 OPEN_LOOP = Effort(tolerance=1e-8, iterations=1000, barrier=0.1, push=0.01)
 WARM_BARRIER = 1e-3
 
-# The tail's length, as a share of the horizon (benchmarks/compare.py, room-heating).
+# Hard limits are scaled to a gradient of size 1. Less violation than this counts as none.
+VIOLATION_TOLERANCE = 1e-5
+
+# The scaled violation that one unit of cost buys in the relaxed problem. The second is the last try before
+# it is called infeasible. The search ranks by the first, so that its labels and the costates agree. But when
+# it chooses between plans, no cost outweighs a violation, except in the tail, whose signals are only a guess.
+ELASTICITIES = (1e-4, 1e-8)
+RANKING_PRICE = TAIL_PRICE = 1 / ELASTICITIES[0]
+PRICE = 1 / ELASTICITIES[1]
+
+# All that follows was chosen on the tuning half of benchmarks/quality.
+
+# The tail, as a share of the horizon. From 0.4 to 1 the mean cost is the same; 0.2 is worse.
 TAIL = 0.4
 
-# The descent's rollouts for each start, per switch of the rounded plan (benchmarks/compare.py).
-QUICK, THOROUGH, FROM_SCRATCH = 25, 70, 400
-RESCUE_ROLLOUTS = 300
-RETIME_EVERY, RETIME_FROM_SCRATCH = 4, 8  # steps between two rounds; rounds for a first plan
+
+class Style(NamedTuple):
+    """How one pass of the search is guided; see `search/guide.py` and `search/cells.py`."""
+
+    local: bool  # along the incumbent, with its own costates; else along the relaxed solution
+    curvature: float  # ρ
+    crowding: float  # near 0 the labels stay diverse, and near 1 the rank alone chooses
+
+
+# No style is best everywhere, and taking turns beats each of them: a stiff one finds its way through hard
+# limits, a diverse one finds the long pause that saves a start, and a local one polishes.
+STYLES = (Style(False, 3, 0.4), Style(False, 0.3, 0.05), Style(True, 0.1, 0.4), Style(False, 10, 0.2))
+
+# An ordinary pass keeps WIDTH · modes^(2/3) labels. Twice as many save about 0.4 % of a plan's cost.
+WIDTH = 20
+IMPLICIT_SHARE = 0.1  # of width and work, where each label costs Newton's method for the collocation states
+MOST_AXES = 3  # of the cells; more gained nothing on plants of 5 and 12 states
+BOUND = 1.0  # in gaps: how far a label may lie behind the best to first order. Without it, 0.5 % is lost
+
+# Work, in labels made by one pass. An open-loop plan gets passes of up to SURE_WORK whether or not they pay,
+# which is enough to equal enumeration on small problems (benchmarks/quality --random).
+SURE_WORK, MOST_WORK = 1e6, 2e6
+THREAD_WORK = 5e4  # a pass of some milliseconds, which is worth a thread
+FIRST_WIDENINGS, MOST_WIDENINGS = 2, 5  # the least for a first plan, whose first moves may spend the budget
+
+# A pass pays if it gains this share of the gap. In a later step that means that something has changed.
+FIRST_GAIN, LATER_GAIN = 0.02, 0.25
+
+# With continuous inputs: the steps between two rivals, each of which costs a solve, and the factor θ on the
+# costates for a mode's extreme inputs. Without the extremes, heat-pump costs 0.7 % more.
+RIVAL_EVERY = 2
+EXTREME = 2.0
+
+# For the inputs' feedback gains, in scaled variables: the curvature added to the weights, which a plan with
+# few switches cannot move freely, and to the inputs; and the least distance to a bound and to another limit.
+WEIGHT_DAMPING, INPUT_DAMPING = 0.3, 0.01
+NEAR_BOUND, NEAR_LIMIT = 1e-2, 1e-3

@@ -8,12 +8,14 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.model.plant import Constraint
 from mpc_tv.planning.checks import list_checks
+from mpc_tv.planning.input_ranges import input_scale
 
 if TYPE_CHECKING:
     from mpc_tv.record.run import Run
 
 # A violation that an error of this share in the states and inputs explains is numerical, and counts as none.
 TOLERANCE = 1e-5
+ZERO = 1e-6  # a state that never exceeds this, and has no nominal value, is taken to be zero
 
 
 class Violation(NamedTuple):
@@ -40,9 +42,14 @@ def measure_violations(run: "Run") -> list[Violation]:
     checks, ends = list_checks(run.scenario.plant), _Ends(run)
     violations = []
     for constraint in run.scenario.plant.constraints:
-        sides = [0 if check.at_start else 1 for check in checks if check.constraint is constraint]
+        own = [check for check in checks if check.constraint is constraint]
+        sides = [0 if check.at_start else 1 for check in own]
         modes = range(len(run.scenario.plant.modes))
-        values = ends.evaluate([_counted_violation(run, constraint, mode) for mode in modes])[:, sides]
+        violation = [_counted_violation(run, constraint, mode) for mode in modes]
+        values = ends.evaluate(violation)
+        if ends.due is not None and any(check.falls_due for check in own):
+            values[-1, 1] = np.fmax(values[-1, 1], ends.evaluate_due(violation))
+        values = values[:, sides]
         if constraint.at_end:
             values[: None if run.stopped else -1] = 0
         values = np.where(np.isnan(values), 0, values)
@@ -83,6 +90,9 @@ def _solve_for_one(excess: ca.SX, variables: ca.SX) -> tuple[int, ca.SX] | None:
 def _counted_violation(run: "Run", constraint: Constraint, mode: int) -> ca.SX:
     symbols = run.scenario.plant.symbols
     sizes = np.concatenate([np.abs(values).max(axis=0, initial=0) for values in (run.states, run.inputs)])
+    # What stays at zero throughout still has a size: its nominal value, its limits', or else 1.
+    stated = np.append(run.scenario.plant.state_nominal, input_scale(run.scenario.plant))
+    sizes = np.where(np.isnan(stated), np.where(sizes > ZERO, sizes, 1.0), np.fmax(sizes, stated))
     slopes = ca.jacobian(constraint.excess[mode], ca.vertcat(symbols.x, symbols.u))
     noise = TOLERANCE * ca.mmax(ca.densify(ca.fabs(slopes) @ sizes))
     violation = constraint.violation(mode)
@@ -101,6 +111,18 @@ class _Ends:
             (run.states[:-1], run.inputs, run.signals[:-1], parameters, run.t[:-1, None]),
             (run.states[1:], run.inputs, closing, parameters, run.t[1:, None]),
         ]
+        until = run.scenario.controller.until
+        # Where the run ends at `until`: the signals after any jump at that very time.
+        self.due = (
+            run.signals[-1] if run.steps and until is not None and np.isclose(run.t[-1], until) else None
+        )
+
+    def evaluate_due(self, per_mode: list[ca.SX]) -> float:
+        run = self._run
+        function = run.scenario.plant.function("due", [per_mode[run.mode_indices[-1]]])
+        return float(
+            function(run.states[-1], run.inputs[-1], self.due, run.scenario.simulation.parameters, run.t[-1])
+        )
 
     def evaluate(self, per_mode: list[ca.SX]) -> Floats:
         """(N, 2): the expression of the mode that ran."""

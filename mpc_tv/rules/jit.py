@@ -30,6 +30,11 @@ def kernel(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def threaded_kernel(function: F) -> F:
+    """A kernel that runs long enough to let other threads go on meanwhile."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
 def allocating_kernel(function: F) -> F:
     return _compile(function, _nrt=True)
 

@@ -26,6 +26,7 @@ class ControllerSettings(ControlGrid):
 
     rounding: Literal["amdr", "exact", "sur"]
     refine: bool
+    search_width: float
     relaxed_tv: bool
     integrator: Literal["rk4", "radau"]
     substeps: int
@@ -70,6 +71,7 @@ def controller_settings(
         **vars(timing.grid),
         rounding=spec.rounding,
         refine=spec.refine,
+        search_width=spec.search_width,
         relaxed_tv=spec.relaxed_tv,
         integrator=spec.integrator,
         substeps=spec.substeps,

@@ -168,6 +168,7 @@ class ControllerSpec(Section):
         "How relaxed modes are rounded; sur keeps no rules.", "amdr"
     )
     refine: bool = key("Whether to choose and improve the rounded plan by its predicted cost.", True)
+    search_width: Positive = key("A factor on the work of the search for a better plan.", 1.0, le=1000)
     relaxed_tv: bool = key("Whether the switch budget also limits the relaxed problem.", False)
     integrator: Literal["rk4", "radau"] = key("Explicit, or implicit for a stiff plant.", "rk4")
     substeps: Whole = key("Steps of the integrator in one interval.", 1, ge=1, le=MAX_SUBSTEPS)

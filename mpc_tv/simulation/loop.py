@@ -86,6 +86,8 @@ def solve(scenario: Source) -> Run:
             plan = planner.plan(request)
         except PlanningFailure as failure:
             return loop.stop(f"no plan was found: {failure}")
+        if plan.infeasible:
+            return loop.stop(f"no plan was found: no plan keeps {', '.join(plan.broken)}")
         interrupts.check()
         run = loop.follow(_planned(plan, time.perf_counter() - started), interrupts)
         return replace(run, relaxed_cost=plan.relaxed_cost, deviation=plan.deviation)
@@ -164,9 +166,15 @@ def _controlled(controller: Controller, plant: SimulatedPlant) -> Iterator[Move]
 
 
 def _planned(plan: Plan, seconds: float) -> Iterator[Move]:
-    status = Status.OK.value
+    status = (
+        Status.SOLVER_FAILED
+        if plan.solver_message
+        else Status.CONSTRAINT_BROKEN
+        if plan.broken
+        else Status.OK
+    )
     for mode, inputs, alpha in zip(plan.mode_indices, plan.inputs, plan.alpha, strict=True):
-        yield Move(mode, inputs, alpha, status, seconds)
+        yield Move(mode, inputs, alpha, status.value, seconds)
         seconds = 0.0  # all the work was done before the first step
 
 
@@ -176,6 +184,7 @@ def _relaxed(scenario: Scenario, planner: Planner, plant: SimulatedPlant) -> Ite
         started, status = time.perf_counter(), Status.OK.value
         try:
             plan = planner.relax(replace(_request(scenario, plant), previous=plan, inputs=inputs))
+            status = Status.INFEASIBLE.value if plan.infeasible else status
         except PlanningFailure as failure:
             if plan is None:
                 raise PlantFailure(f"no relaxed control was found: {failure}") from None

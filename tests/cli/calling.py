@@ -47,7 +47,7 @@ def started(*arguments, **options):
 def write_room(folder):
     """The example, with its signal in a file."""
     (folder / "weather.csv").write_text("t,outside\n0,10\n2000,12\n4000,11\n")
-    signals = {"outside": {"file": "weather.csv", "column": "outside"}}
+    signals = {"outside": {"file": "weather.csv", "column": "outside", "time_unit": "h"}}
     path = folder / "room.yaml"
     path.write_text(yaml.safe_dump(ROOM | {"plant": ROOM["plant"] | {"signals": signals}}, sort_keys=False))
     return path

@@ -91,17 +91,18 @@ def test_only_other_equations_are_compiled_again(builds):
 def test_two_processes_mend_a_truncated_library_together(cache, builds, tmp_path, monkeypatch):
     scenario = lags({"controller.compile": True})
     assert Planner(scenario).compiled
-    (whole,) = cache.iterdir()
+    whole, other = cache.iterdir()
     # This process has loaded that file, so the damage is done to a copy.
     library = tmp_path / "damaged" / whole.name
-    library.parent.mkdir()
+    library.parent.mkdir(mode=0o700)
+    shutil.copy(other, library.parent)
     library.write_bytes(whole.read_bytes()[: whole.stat().st_size // 2])
     monkeypatch.setenv("MPC_TV_CACHE", str(library.parent))
 
     before = builds()
     start_processes(2)
     assert builds() > before
-    assert list(library.parent.iterdir()) == [library]
+    assert {path.name for path in library.parent.iterdir()} == {whole.name, other.name}
 
     before = builds()
     assert Planner(scenario).compiled
@@ -126,3 +127,25 @@ def test_a_failing_compiler_leaves_the_interpreter(cache, monkeypatch, caplog):
         assert not Planner(lags({"controller.compile": True})).compiled
     assert "(false) failed" in caplog.text
     assert not list(cache.iterdir())
+
+
+@needs_compiler
+def test_a_cache_that_others_can_write_to_is_not_used(cache, caplog):
+    scenario = lags({"controller.compile": True})
+    assert codegen.compile_sources(["int one;"])[0].parent == cache
+    cache.chmod(0o777)
+    with caplog.at_level(logging.WARNING):
+        assert codegen.compile_sources(["int one;"])[0].parent != cache
+        assert Planner(scenario).compiled
+    assert len(list(cache.iterdir())) == 1
+    assert "another user can write" in caplog.text
+
+
+@needs_compiler
+def test_a_read_only_cache_is_used(cache, builds, monkeypatch):
+    (library,) = codegen.compile_sources(["int one;"])
+    before = builds()
+    monkeypatch.setattr(codegen.os, "access", lambda path, mode: mode != os.W_OK)  # root may write anywhere
+    assert codegen.compile_sources(["int one;"]) == [library]
+    assert builds() == before
+    assert codegen.compile_sources(["int two;"])[0].parent != cache

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import mpc_tv
-from mpc_tv.planning import Planner, PlanningFailure
+from mpc_tv.planning import Planner
 from tests.planning.lags import STEP, VALVE, Reference, history, lags, plan_for, request
 
 # Each excess is <= 0 where its constraint is kept; `p` is a Reference, or a plan under the same names.
@@ -100,7 +100,7 @@ def test_a_limit_on_a_state_applies_only_in_its_mode():
     assert b.max() > 0.5
 
 
-def test_the_descent_keeps_a_hard_limit_without_inputs():
+def test_the_search_keeps_a_hard_limit_without_inputs():
     plan = plan_for(lags(constraints=[{"require": "a <= 0.7"}]))
     assert plan.broken == ()
     assert 0.5 < plan.states[:, 0].max() <= 0.7
@@ -123,9 +123,11 @@ def test_a_plan_names_the_limit_that_only_a_blend_could_keep():
     ids=["out of reach", "terminal", "forced by a rule", "state's range"],
 )
 def test_an_impossible_problem_is_called_infeasible(changes, solver):
-    with pytest.raises(PlanningFailure) as caught:
-        plan_for(lags({**changes, "controller.solver": solver}), history=history(0, (-0.5, 1)))
-    assert caught.value.reason == "infeasible"
+    plan = plan_for(lags({**changes, "controller.solver": solver}), history=history(0, (-0.5, 1)))
+    assert plan.infeasible
+    assert plan.broken == (changes.get("constraints", [{"require": "a <= 0.6"}])[0]["require"],)
+    # The least violation: heat for a limit that is too high, and stop as soon as the rule allows.
+    assert plan.modes[:6] == ("on",) * 5 + ("off" if "rules" in changes else "on",)
 
 
 def test_solve_says_which_constraint_cannot_be_kept():

@@ -33,7 +33,7 @@ HEAT = np.array([0, 1, 0.4])
     ],
     ids=["free", "one switch", "two switches", "minimum times", "maximum time", "three modes"],
 )
-def test_plans_are_legal_and_near_the_best_of_all_sequences(rules, more):
+def test_plans_are_legal_and_the_best_of_all_sequences(rules, more):
     scenario = lags(BATCH | more, rules=rules)
     planner, rng = Planner(scenario), np.random.default_rng(0)
     sequences = np.array(list(product(range(len(scenario.plant.modes)), repeat=N)))
@@ -50,9 +50,7 @@ def test_plans_are_legal_and_near_the_best_of_all_sequences(rules, more):
         assert plan.cost == approx(cost_of(HEAT[plan.mode_indices], GRID, start), rel=1e-10)
         assert plan.relaxed_cost <= best + 1e-7
         ratios.append(plan.cost / best)
-    # The descent is local, so it may miss the best plan now and then.
-    assert np.median(ratios) == approx(1, abs=0.01)
-    assert np.mean(ratios) < 1.05
+    assert ratios == approx(np.ones(8))
 
 
 @pytest.mark.parametrize("rounding", ["amdr", "exact"])

@@ -76,7 +76,7 @@ def test_two_mode_amdr_is_optimal_also_under_a_growing_allowance(seeds=range(150
         assert result.deviation == pytest.approx(best, abs=1e-9), seed
 
 
-def test_the_exact_rounder_looks_past_the_end_as_the_descent_does():
+def test_the_exact_rounder_looks_past_the_end_as_the_search_does():
     specs = [{"max_switches": 3, "per": 12}, {"max_on": 4, "of": 1}, {"min_on": 2, "of": 1}]
     rng, t, plans = np.random.default_rng(1), np.arange(9.0), all_plans(2, 8)
     automaton = parse_rules(specs, ["0", "1"]).automaton(History(0), t)

@@ -7,23 +7,26 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
-from mpc_tv.planning.nlp.scaling import VIOLATION_TOLERANCE, Scales
+from mpc_tv.planning.nlp.scaling import Scales
+from mpc_tv.planning.nlp.sensitivity import Sensitivity
 from mpc_tv.planning.nlp.shooting import MultipleShooting
 from mpc_tv.planning.nlp.solvers import Arrays, Effort, NlpSolver
 from mpc_tv.planning.nlp.stage import HUGE, Stage
 from mpc_tv.planning.plan import PlanningFailure
-
-# Scaled violation that one unit of scaled cost buys. The second is the last try before 'infeasible'.
-ELASTICITIES = (1e-4, 1e-8)
+from mpc_tv.planning.tuning import ELASTICITIES, VIOLATION_TOLERANCE
 
 
 class Iterate(NamedTuple):
     """A guess or a solution, in the plant's own units."""
 
     alpha: Floats  # (N, modes)
-    inputs: Floats  # (N, inputs)
+    inputs: Floats  # (N, modes, inputs)
     states: Floats  # (N + 1, states)
     cost: float | None = None
+    costates: Floats | None = None  # (N, states): the cost-to-go's gradient at each interval's end
+    mean_inputs: Floats | None = None  # (N, inputs): by weight, over the modes in which each has an effect
+    feasible: bool = True
+    gains: Floats | None = None  # (N, modes, inputs, states): see `sensitivity.py`
 
 
 class NlpData(NamedTuple):
@@ -37,6 +40,8 @@ class NlpData(NamedTuple):
     available: Bools  # (N, modes)
     allowance: Ints | None  # N, for the limit on α's total variation
     cost_unit: float  # see `find_cost_unit`
+    known_infeasible: bool  # so it was a step ago, and need not be confirmed at a higher price
+    with_gains: bool
 
 
 class Relaxation:
@@ -55,6 +60,8 @@ class Relaxation:
             ubg=np.zeros(rows),
             x=np.zeros(variables),
             f=np.zeros(1),
+            lam_x=np.zeros(variables),
+            lam_g=np.zeros(rows),
         )
         self._local = arrays.p[: n * stage.local.size].reshape(n, -1)
         self._shared = arrays.p[n * stage.local.size :]
@@ -62,6 +69,7 @@ class Relaxation:
         self._shared[stage.shared["stiffness"]] = scales.stiffness
         self._shared[stage.shared["hard_scale"]] = scales.hard
         self._set_bounds()
+        self._sensitivity = Sensitivity(stage, functions, n, arrays)
         self._rows = np.zeros((n, stage.row_count))
         self._buffer, self._evaluate_rows = ca.Function(
             "g", [self._problem.x, self._problem.p], [self._problem.g]
@@ -74,32 +82,40 @@ class Relaxation:
         return kind(self._problem, self._arrays, effort)
 
     def solve(self, data: NlpData, attempts: Iterable[tuple[NlpSolver, Iterate]]) -> Iterate:
-        """The first solution that one of the attempts finds."""
+        """The first solution that one of the attempts finds; if none keeps the hard limits, the nearest."""
         self._pose(data)
-        failures, broken = [], None
+        failures = []
         for solver, guess in attempts:
-            for elasticity in ELASTICITIES:
+            nearest = None
+            for elasticity in ELASTICITIES[: 1 if data.known_infeasible else None]:
                 self._shared[self._stage.shared["elasticity"]] = elasticity
-                self._start_from(guess, solver.effort.push)
-                if np.abs(self._rows[:, : self._stage.equalities]).max() > solver.largest_gap:
+                self._start_from(nearest or guess, solver.effort.push)
+                if np.abs(self._rows[:, : self._stage.dynamics]).max() > solver.largest_gap:
                     failures.append("the model runs away from the first guess")
                     break
                 if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
-                    if solver.found_infeasible:
-                        limits = broken or "the constraints and the states' limits"
-                        raise PlanningFailure("infeasible", f"no plan keeps {limits}")
+                    if solver.found_infeasible and nearest is None:
+                        raise PlanningFailure(
+                            "infeasible", f"{solver.name} found no way within the states' ranges"
+                        )
                     failures.append(solver.describe())
                     break
-                guess = self._solution(data)
-                slacks = self._by_stage(self._arrays.x)[:, self._stage.variables["hard"]] * elasticity
-                if not slacks.size or slacks.max() <= VIOLATION_TOLERANCE:
-                    return guess
-                broken = self._stage.hard[int(slacks.max(axis=0).argmax())].constraint.text
-            else:
-                raise PlanningFailure("infeasible", f"no plan keeps {broken}")
-        if broken:  # a solve converged with it broken, and none at the higher price did better
-            raise PlanningFailure("infeasible", f"no plan keeps {broken}")
+                solution = self._solution(data, elasticity)
+                if data.with_gains and len(self._stage.copies) and nearest is None:
+                    solution = self._with_gains(solution)
+                if solution.feasible:
+                    return solution
+                nearest = nearest or solution
+            if nearest is not None:
+                return nearest
         raise PlanningFailure("solver_failed", "; ".join(failures))
+
+    def _with_gains(self, solution: Iterate) -> Iterate:
+        """The solution that the arrays hold, with its feedback gains."""
+        copies = self._stage.copies
+        gains = self._sensitivity(len(solution.alpha))
+        gains *= self._stage.input_scale[copies.inputs, None] / self._scales.states
+        return solution._replace(gains=gains[:, copies.index] * copies.used[..., None])
 
     def _by_stage(self, vector: Floats) -> Floats:
         return vector[: -self._stage.carried].reshape(self._n, -1)
@@ -117,7 +133,7 @@ class Relaxation:
             (self._arrays.ubx, plant.state_max, plant.input_max, 1),
         ):
             self._by_node(bounds)[:, part["x"]] = states / self._scales.states
-            self._by_stage(bounds)[:, part["u"]] = inputs / stage.input_scale
+            self._by_stage(bounds)[:, part["u"]] = (inputs / stage.input_scale)[stage.copies.inputs]
             # With more modes one row bounds the weights' sum.
             if weight == 0 or len(plant.modes) == 2:
                 self._by_stage(bounds)[:, part["alpha"]] = weight
@@ -166,13 +182,11 @@ class Relaxation:
         arrays.x0[:] = 0
         nodes[:, part["x"]] = states
         stages[:, part["alpha"]] = alpha[:, 1:]
-        if len(stage.input_scale):
+        if len(stage.copies):
             low, high = self._by_stage(arrays.lbx)[0, part["u"]], self._by_stage(arrays.ubx)[0, part["u"]]
-            margin = push * np.minimum(high - low, 1)
-            stages[:, part["u"]] = np.clip(
-                self._pad(guess.inputs) / stage.input_scale, low + margin, high - margin
-            )
-            nodes[1:, part["earlier_inputs"]] = stages[:, part["u"]][:, stage.penalised]
+            margin, inputs = push * np.minimum(high - low, 1), self._pad(guess.inputs) / stage.input_scale
+            stages[:, part["u"]] = np.clip(stage.copies.gather(inputs), low + margin, high - margin)
+            nodes[1:, part["earlier_inputs"]] = np.einsum("km,kmj->kj", alpha, inputs[..., stage.penalised])
         nodes[0] = arrays.lbx[: stage.carried]
         if stage.interval.integrator.points:
             fractions = stage.interval.integrator.nodes[1:, None]
@@ -183,24 +197,28 @@ class Relaxation:
             stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
             nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
         self._evaluate_rows()
-        if stage.soft or stage.hard:
-            self._take_up_slack(push)
+        stages[:, part["hard"]] = push
+        if stage.soft:  # each slack starts at the guess's violation
+            starts = stage.equalities + stage.soft_rows
+            excess = np.maximum.reduceat(self._rows[:, : starts[-1]], starts[:-1], axis=1)
+            stages[:, part["soft"]] = np.clip(excess, 0, 1e6)
 
-    def _take_up_slack(self, push: float) -> None:
-        """Starts each slack at the guess's violation."""
-        stage, stages = self._stage, self._by_stage(self._arrays.x0)
-        rows = self._rows[:, stage.equalities : stage.equalities + stage.slack_rows[-1]]
-        excess = np.clip(np.maximum.reduceat(rows, stage.slack_rows[:-1], axis=1), 0, 1e6)
-        stages[:, stage.variables["soft"]] = excess[:, : len(stage.soft)]
-        stages[:, stage.variables["hard"]] = push
-
-    def _solution(self, data: NlpData) -> Iterate:
-        stage, n = self._stage, len(data.intervals)
+    def _solution(self, data: NlpData, elasticity: float) -> Iterate:
+        stage, copies, n = self._stage, self._stage.copies, len(data.intervals)
         part, stages = stage.variables, self._by_stage(self._arrays.x)
         free = stages[:n, part["alpha"]]
         kept = np.maximum(np.hstack([1 - free.sum(axis=1, keepdims=True), free]), 0) * data.available
         alpha = kept + self._local[:n, stage.local["stand_in"]] * (1 - kept.sum(axis=1, keepdims=True))
-        inputs = stages[:n, part["u"]] * stage.input_scale
-        states = self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states
-        cost = (self._arrays.f[0] - stages[:, part["hard"]].sum()) * data.cost_unit
-        return Iterate(np.maximum(alpha, 0), inputs, states, float(cost))
+        alpha = np.maximum(alpha, 0)
+        inputs = copies.spread(stages[:n, part["u"]] * stage.input_scale[copies.inputs])
+        slacks = stages[:, part["hard"]]
+        gaps = self._arrays.lam_g.reshape(self._n, -1)[:n, part["x"]]
+        return Iterate(
+            alpha=alpha,
+            inputs=inputs,
+            states=self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states,
+            cost=float(self._arrays.f[0] - slacks.sum()) * data.cost_unit,
+            costates=gaps * (-data.cost_unit / self._scales.states),
+            mean_inputs=copies.mean(alpha, inputs) if len(copies) else None,
+            feasible=not slacks.size or slacks.max() * elasticity <= VIOLATION_TOLERANCE,
+        )

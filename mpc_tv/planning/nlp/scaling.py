@@ -8,8 +8,6 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.planning.nlp.stage import Stage
 
-VIOLATION_TOLERANCE = 1e-5  # of a hard constraint, scaled
-
 
 class Scales(NamedTuple):
     """What the solver's variables and rows are measured in."""

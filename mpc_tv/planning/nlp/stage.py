@@ -6,12 +6,12 @@ Every interval is the same function of different numbers, so only this much is e
 import casadi as ca
 import numpy as np
 
-from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
 from mpc_tv.planning.checks import Check
-from mpc_tv.planning.input_ranges import is_affine_in_inputs, largest_value
+from mpc_tv.planning.input_ranges import input_scale
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.layout import Layout
+from mpc_tv.planning.nlp.copies import InputCopies
 
 HUGE = 1e20  # stands for a value that is not finite
 CLEARANCE = 1e-3  # how far inside its limit a row lies where it does not apply
@@ -29,11 +29,15 @@ class Stage:
     def __init__(self, interval: Interval, limits_variation: bool) -> None:
         self.interval, self.limits_variation = interval, limits_variation
         plant = interval.plant
-        nx, nu, modes = len(plant.states), len(plant.inputs), len(plant.modes)
+        nx, modes = len(plant.states), len(plant.modes)
+        self.copies = InputCopies(plant, interval.checks)
         self.penalised = np.flatnonzero(plant.change_penalty).tolist()
         self.hard = [check for check in interval.checks if check.hard]
-        self.soft = [check for check in interval.checks if not check.hard and _takes_slack(check)]
-        self.input_scale = _input_scale(np.array([plant.input_min, plant.input_max]))
+        self.soft = [check for check in interval.checks if not check.hard and self._takes_slack(check)]
+        self._limits = [check for check in self.hard if not check.constraint.equality]
+        self._balances = [check for check in self.hard if check.constraint.equality]
+        self.balances = sum(len(c.constraint.modes) if self.copies.splits(c) else 1 for c in self._balances)
+        self.input_scale = input_scale(plant)
         varied = modes if limits_variation else 0
 
         self.variables = Layout(
@@ -42,10 +46,10 @@ class Stage:
             earlier_alpha=varied,
             variation=min(varied, 1),
             alpha=modes - 1,  # the first mode takes the rest
-            u=nu,
+            u=len(self.copies),
             inner=nx * interval.integrator.points,
             soft=len(self.soft),
-            hard=len(self.hard),
+            hard=len(self._limits) + 2 * self.balances,  # an equality has a slack for either side
             change=varied,
         )
         self.carried = self.variables["alpha"].start
@@ -88,22 +92,24 @@ class Stage:
         interval, part, given = self.interval, self._part, self._given
         scale = given["state_scale"]
         self._x = part["x"] * scale
-        self._u = part["u"] * ca.DM(self.input_scale)
         self._alpha = self._weights()
-        before = ca.SX(self._u)
+        variables = part["u"] * ca.DM(self.input_scale[self.copies.inputs])
+        self._u = {mode: self.copies.of_mode(mode, variables) for mode in range(len(self._alpha))}
+        before = ca.SX.zeros(len(self.input_scale), 1)
         for position, index in enumerate(self.penalised):
             before[index] = part["earlier_inputs"][position] * self.input_scale[index]
         points = interval.integrator.points
         inner = ca.reshape(part["inner"], scale.numel(), points) * ca.repmat(scale, 1, points)
-        step = interval.step(dict(enumerate(self._alpha)), self._x, self._u, before, inner)
+        step = interval.step(dict(enumerate(self._alpha)), self._u, self._x, before, inner)
         self._end = step.state
 
-        following = [step.state / scale, *(part["u"][index] for index in self.penalised)]
+        mean_inputs = blend(list(self._u.values()), self._alpha, smooth=True)
+        following = [step.state / scale, *(mean_inputs[j] / self.input_scale[j] for j in self.penalised)]
         # A stiff state's equation is far larger than the state's own error.
         residual_scale = scale * (1 + interval.part["dt"] * given["stiffness"])
         collocation = ca.vec(step.residual / ca.repmat(residual_scale, 1, points))
-        slack_rows = [*map(self._soft_rows, self.soft), *map(self._hard_rows, self.hard)]
-        limits = [*slack_rows]
+        soft = [self._soft_rows(check) for check in self.soft]
+        limits = [*soft, *map(self._limit_rows, self._limits)]
         if len(self._alpha) > 2:
             limits.append(ca.sum1(part["alpha"]) - 1)
         if self.limits_variation:
@@ -113,15 +119,16 @@ class Stage:
             following += [alpha, part["variation"] + ca.sum1(part["change"]) / 2]
 
         cost = given["cost_scale"] * (step.cost + self._direct_penalties())
-        cost += ca.sumsqr(part["soft"]) + ca.sum1(part["hard"])
-        rows = ca.densify(ca.vertcat(-ca.vcat(following), collocation, *limits))
+        cost += ca.sumsqr(part["soft"]) + ca.sum1(part["hard"]) + self._tether()
+        rows = ca.densify(ca.vertcat(-ca.vcat(following), collocation, self._balance_rows(), *limits))
         self._cost, self._rows = ca.substitute(
             [cost, rows], [interval.data, interval.parameters], [given["interval"], given["parameters"]]
         )
-        self.equalities = self.carried + collocation.numel()
+        self.dynamics = self.carried + collocation.numel()  # the number of rows that the integrator makes
+        self.equalities = self.dynamics + self.balances
         self.row_count = rows.numel()
-        # Where each slack's rows begin among the inequalities, and where the last one's end.
-        self.slack_rows = np.cumsum([0, *(block.numel() for block in slack_rows)])
+        # Where each soft check's rows begin among the inequalities, and where the last one's end.
+        self.soft_rows = np.cumsum([0, *(block.numel() for block in soft)])
 
     def _weights(self) -> list[ca.SX]:
         """The weight of a mode that is not available goes to a stand-in.
@@ -133,69 +140,79 @@ class Stage:
         kept = self._given["available"] * free
         return ca.vertsplit(kept + self._given["stand_in"] * (1 - ca.sum1(kept)))
 
-    def _value(self, check: Check, expression: ca.SX) -> ca.SX:
-        return self.interval.evaluate(check, expression, self._x, self._end, self._u)
+    def _excess(self, check: Check, mode: int) -> ca.SX:
+        return self.interval.excess(check, mode, self._x, self._end, self._u[mode])
 
-    def _blend(self, check: Check, per_mode: list[ca.SX]) -> ca.SX:
-        return blend(ca.horzsplit(self._value(check, ca.hcat(per_mode))), self._alpha, smooth=True)
+    def _takes_slack(self, check: Check) -> bool:
+        """A slack weighted by a mode would be free, and so unbounded, wherever that mode is off."""
+        return not (check.by_mode or check.constraint.equality or self.copies.splits(check))
 
     def _soft_rows(self, check: Check) -> ca.SX:
         """The slack is scaled so that its square is the scaled penalty."""
         weight = self.interval.weight(check) * self._given["cost_scale"]
-        excess = ca.sqrt(weight) * self._value(check, check.rows(0))
+        excess = ca.sqrt(weight) * self._excess(check, 0)
         return ca.if_else(weight > 0, excess, -1) - self._part["soft"][self.soft.index(check)]
 
-    def _hard_rows(self, check: Check) -> ca.SX:
+    def _limit_rows(self, check: Check) -> ca.SX:
         """Elastic, at a price that makes it exact: an infeasible problem converges like any other."""
-        index = self.hard.index(check)
-        scale = self._given["hard_scale"][index]
-        if check.by_mode:
-            columns = [
-                scale * check.rows(mode) if mode in check.constraint.modes else self._idle_rows(check, scale)
-                for mode in range(len(self._alpha))
-            ]
-            excess = self._blend(check, columns)
+        slack = self._part["hard"][self._limits.index(check)]
+        return self._hard_rows(check, -1, -CLEARANCE) - slack * self._given["elasticity"]
+
+    def _balance_rows(self) -> ca.SX:
+        """g = ε (e⁺ − e⁻). As two inequalities, it would leave an interior-point method next to no room."""
+        if not self.balances:
+            return ca.SX(0, 1)
+        above, below = ca.vertsplit(self._part["hard"][len(self._limits) :], self.balances)
+        rows = ca.vcat([self._hard_rows(check, 0, 0)[::2] for check in self._balances])
+        return rows - (above - below) * self._given["elasticity"]
+
+    def _hard_rows(self, check: Check, absent: float, idle: float) -> ca.SX:
+        """`absent` stands where the check does not apply, and `idle` in a mode to which it does not."""
+        modes, scale = check.constraint.modes, self._given["hard_scale"][self.hard.index(check)]
+        if self.copies.splits(check):
+            available = self._given["available"]
+            excess = ca.vcat(
+                [ca.if_else(available[m], scale * self._rows_of_copy(check, m), absent) for m in modes]
+            )
+        elif check.by_mode:
+            elsewhere = ca.SX.ones(check.rows(modes[0]).shape) * idle
+            columns = [scale * self._excess(check, m) if m in modes else elsewhere for m in self._u]
+            excess = blend(columns, self._alpha, smooth=True)
         else:
-            excess = scale * self._value(check, check.rows(0))
-        slack = self._part["hard"][index] * self._given["elasticity"]
-        return ca.if_else(self.interval.weight(check), excess, -1) - slack
+            excess = scale * self._excess(check, 0)
+        return ca.if_else(self.interval.weight(check), excess, absent)
 
-    def _idle_rows(self, check: Check, scale: ca.SX) -> ca.SX:
-        """A constraint in a mode to which it does not apply.
+    def _rows_of_copy(self, check: Check, mode: int) -> ca.SX:
+        """g_m ≤ 0 on the mode's own inputs.
 
-        A limit on inputs is moved just out of their reach, so that blending the modes keeps it linear.
+        Where a mode cannot keep it at all, it must get no weight. If that depends on the signals alone, the
+        mode is not available there. If it depends on the state, the row becomes α_m g_m ≤ 0.
         """
-        plant, rows = self.interval.plant, []
-        for row in ca.vertsplit(check.rows(check.constraint.modes[0])):
-            largest = largest_value(plant, row) if is_affine_in_inputs(plant, row) else None
-            rows.append((ca.SX(0) if largest is None else scale * (row - largest)) - CLEARANCE)
-        return ca.vcat(rows)
+        weight = self._alpha[mode] if check.by_mode and check.by_state else 1
+        return weight * self._excess(check, mode)
+
+    def _tether(self) -> ca.SX:
+        """Holds the copies of a mode that is not available, where they have no bounds to do so."""
+        plant, copies, total = self.interval.plant, self.copies, ca.SX(0)
+        for index, (mode, j) in enumerate(zip(copies.modes.tolist(), copies.inputs.tolist(), strict=True)):
+            if copies.copied[j] and not np.isfinite(plant.input_max[j] - plant.input_min[j]):
+                distance = self._part["u"][index] - copies.rest[j] / self.input_scale[j]
+                total += (1 - self._given["available"][mode]) * distance**2
+        return total
 
     def _direct_penalties(self) -> ca.SX:
         total = ca.SX(0)
         for check in self.interval.checks:
-            if not check.hard and not _takes_slack(check):
-                squares = [_squared_violation(check, mode) for mode in range(len(self._alpha))]
+            if not check.hard and not self._takes_slack(check):
+                squares = [self._squared_violation(check, mode) for mode in self._u]
                 weight = self.interval.weight(check)
-                total += ca.if_else(weight > 0, weight * self._blend(check, squares), 0)
+                total += ca.if_else(weight > 0, weight * blend(squares, self._alpha, smooth=True), 0)
         return total
 
-
-def _takes_slack(check: Check) -> bool:
-    """A slack weighted by a mode would be free, and so unbounded, wherever that mode is off."""
-    return not (check.by_mode or check.constraint.equality)
-
-
-def _squared_violation(check: Check, mode: int) -> ca.SX:
-    constraint = check.constraint
-    if constraint.equality and mode in constraint.modes:
-        return constraint.excess[mode] ** 2  # the square of |g| has no curvature at g = 0
-    return constraint.violation(mode) ** 2
-
-
-def _input_scale(limits: Floats) -> Floats:
-    largest = np.where(np.isfinite(limits), np.abs(limits), 0).max(axis=0)
-    return np.where(largest > 0, largest, 1.0)
+    def _squared_violation(self, check: Check, mode: int) -> ca.SX:
+        if check.constraint.equality and mode in check.constraint.modes:
+            return self._excess(check, mode)[0] ** 2  # the square of |g| has no curvature at g = 0
+        return self.interval.violation(check, mode, self._x, self._end, self._u[mode]) ** 2
 
 
 def _finite(expression: ca.SX, otherwise: float) -> ca.SX:

@@ -1,1 +1,10 @@
-"""From the rounded plan to a better one, judged by its predicted cost."""
+"""From the rounded plan to a better one, judged by its predicted cost on the true model.
+
+passes.py   how much searching a step gets
+forward.py  one pass: dynamic programming forward in time, over a bounded number of labels
+guide.py    the estimate of the cost to come, by which labels are ranked
+cells.py    which labels survive an interval
+moves.py    the modes and inputs that a label may try
+adjoint.py  the costates of a given plan
+inputs.py   the best continuous inputs for given modes
+"""

@@ -24,6 +24,8 @@ class Arrays(NamedTuple):
     ubg: Floats
     x: Floats
     f: Floats
+    lam_x: Floats
+    lam_g: Floats
 
 
 class NlpSolver(ABC):
@@ -50,7 +52,7 @@ class NlpSolver(ABC):
         self._buffer, self._run = self._function.buffer()
         for key in ("x0", "p", "lbx", "ubx", "lbg", "ubg"):
             self._buffer.set_arg(self._function.index_in(key), memoryview(getattr(arrays, key)))
-        for key in ("x", "f"):
+        for key in ("x", "f", "lam_x", "lam_g"):
             self._buffer.set_res(self._function.index_out(key), memoryview(getattr(arrays, key)))
         self.stats: dict[str, Any] = {}
 

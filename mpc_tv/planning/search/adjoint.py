@@ -1,0 +1,51 @@
+"""The costates of a given plan: how its cost still to come changes with the state, its modes held.
+
+    p_N = 0,    p_k = ∂/∂x [ cost_k(x) + p_(k+1) · F_k(x) ]
+
+where F_k carries the state across interval k. The derivatives are forward differences, one batch an interval.
+"""
+
+import numpy as np
+
+from mpc_tv.arrays import Floats, Ints
+from mpc_tv.planning.prediction import COST, PENALTY
+from mpc_tv.planning.rollout import CompiledModel, Rollout, advance
+from mpc_tv.rules.jit import kernel
+
+
+def costates_along(model: CompiledModel, plan: Rollout) -> Floats:
+    """(N, states), at each interval's end; zero where they are not finite."""
+    nx, width = model.nx, len(model.start)
+    steps = 1e-6 * np.abs(plan.states).max(axis=0) + 1e-12
+    costates, inputs = np.zeros((len(plan.modes), nx)), np.empty((nx, plan.inputs.shape[1]))
+    starts, ends = np.empty((2, nx, width))
+    _sweep(model, plan.modes, plan.rows, steps, starts, inputs, ends, costates)
+    return np.where(np.abs(costates) < np.inf, costates, 0)
+
+
+@kernel
+def _sweep(
+    model: CompiledModel,
+    modes: Ints,
+    rows: Floats,
+    steps: Floats,
+    starts: Floats,
+    inputs: Floats,
+    ends: Floats,
+    costates: Floats,
+) -> None:
+    nx = model.nx
+    for k in range(len(modes) - 1, 0, -1):
+        end = rows[k + 1]
+        for i in range(nx):
+            for j in range(rows.shape[1]):
+                starts[i, j] = rows[k, j]
+            for j in range(inputs.shape[1]):
+                inputs[i, j] = end[nx + j]
+            starts[i, i] += steps[i]
+        advance(model, k, modes[k], nx, starts, inputs, ends)
+        for i in range(nx):
+            change = ends[i, COST] + ends[i, PENALTY] - end[COST] - end[PENALTY]
+            for j in range(nx):
+                change += costates[k, j] * (ends[i, j] - end[j])
+            costates[k - 1, i] = change / steps[i]

@@ -1,0 +1,89 @@
+"""The estimate of the cost still to come, by which the search ranks its labels:
+
+    p·(x − x*)  +  ρ (gap / N) |A (x − x*)|²  +  λ · switches held
+
+x* is a reference trajectory and p its costate, so the first term is exact for small deviations. The second
+stands for the curvature. The *gap* is what the incumbent costs more than the relaxed solution, and A measures
+a deviation in units of the incumbent's own, along the few principal axes in which it deviates. A plan with σ
+switches has a gap of about c/σ², so one more switch is worth λ = 2 gap / σ.
+
+Where the relaxed problem is convex, cost so far + p·(x − x*) bounds a label's final cost from below, up to a
+constant. So a label that lies more than the gap behind the best by this measure is dropped.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_tv.arrays import Floats
+from mpc_tv.planning.nlp.relaxation import Iterate
+from mpc_tv.planning.rollout import CompiledModel, Rollout
+from mpc_tv.planning.search.adjoint import costates_along
+from mpc_tv.planning.tuning import BOUND, MOST_AXES, Style
+from mpc_tv.rounding.sequences import count_switches
+
+
+class Guide(NamedTuple):
+    """The estimate's numbers, with a row for each interval's end."""
+
+    states: Floats  # (N, states): x*
+    costates: Floats  # (N, states): p
+    axes: Floats  # (axes, states): A
+    curvature: float  # ρ gap / N
+    switch_price: float  # λ
+    margin: float  # a label whose bound is this much above the least cannot beat the incumbent
+
+
+def optimality_gap(model: CompiledModel, plan: Rollout, relaxed: Iterate) -> float:
+    """Positive and finite, also where the plan breaks a limit, or there is no relaxed cost."""
+    cost, violation = plan.totals(model.n)
+    if relaxed.cost is None or not np.isfinite(cost):
+        return model.cost_unit
+    return max(abs(cost - relaxed.cost), model.cost_unit * (1 if violation else 1e-3))
+
+
+def make_guide(
+    model: CompiledModel,
+    style: Style,
+    incumbent: Rollout,
+    own: Iterate | None,
+    relaxed: Iterate,
+    previous: int,
+) -> Guide:
+    """`own` is the solution for the incumbent's inputs, if the plant has any; `previous` the active mode."""
+    n, total = model.n, len(model.data)
+    reference = own if style.local else relaxed
+    if reference is not None and reference.costates is not None:
+        states, costates = np.empty((total, model.nx)), np.zeros((total, model.nx))
+        states[:n], states[n:], costates[:n] = reference.states[1:], reference.states[-1], reference.costates
+    else:
+        states, costates = _finite(incumbent.states[1:]), costates_along(model, incumbent)
+    gap = optimality_gap(model, incumbent, relaxed)
+    switches = max(count_switches(incumbent.modes[:n], previous), 2)
+    trusted = relaxed.cost is not None and np.isfinite(incumbent.merit) and not incumbent.totals(total)[1]
+    margin = BOUND * gap * total / n if trusted else np.inf
+    return Guide(
+        states,
+        costates,
+        _axes(model, incumbent, relaxed),
+        style.curvature * gap / n,
+        2 * gap / switches,
+        float(margin),
+    )
+
+
+def _axes(model: CompiledModel, incumbent: Rollout, relaxed: Iterate) -> Floats:
+    """Scaled so that |A (x − x*)|² is 1 on average along the incumbent."""
+    n, nx = model.n, model.nx
+    states = _finite(incumbent.states[: n + 1])
+    # Without a relaxed solution, the plan's own swings must do.
+    deviations = states - (states.mean(axis=0) if relaxed.cost is None else relaxed.states)
+    covariance = deviations.T @ deviations / n
+    size = np.sqrt(covariance.diagonal() + (1e-4 * model.state_scales) ** 2)
+    variances, directions = np.linalg.eigh(covariance / size / size[:, None] + 0.05 * np.eye(nx))
+    count = min(nx, MOST_AXES)
+    return (directions[:, -count:] / np.sqrt(count * variances[-count:])).T.copy() / size
+
+
+def _finite(states: Floats) -> Floats:
+    return np.where(np.abs(states) < 1e100, states, 0.0)

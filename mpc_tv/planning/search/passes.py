@@ -1,0 +1,148 @@
+"""How much searching a step gets.
+
+A plan lives on from step to step, so the work is spread: an ordinary step makes one narrow pass, each time
+in another style. The search widens, four times over and in two styles at once, for a first plan, while a
+hard limit is broken, and while widening pays. All limits are on work, not on time, so a run repeats exactly.
+Only a deadline stops the search by the clock.
+"""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_tv.planning import tuning
+from mpc_tv.planning.horizon import Horizon
+from mpc_tv.planning.native import deadline_clock
+from mpc_tv.planning.nlp.relaxation import Iterate
+from mpc_tv.planning.rollout import CompiledModel, Rollout, simulate
+from mpc_tv.planning.search.forward import Moves, PassSettings, inputs_along, new_scratch, search
+from mpc_tv.planning.search.guide import make_guide, optimality_gap
+from mpc_tv.planning.search.inputs import InputProblem
+from mpc_tv.planning.search.moves import MoveMaker
+from mpc_tv.planning.tuning import Style
+
+
+class SearchEffort(NamedTuple):
+    """What a planner spends on the search. Work is counted in labels made: width × moves × intervals."""
+
+    width: int  # of an ordinary pass
+    sure_work: float  # passes of up to this much are made whether or not they pay
+    most_work: float  # of any pass
+    threads: bool  # whether two passes may run side by side
+
+
+def choose_effort(
+    modes: int, factor: float, *, open_loop: bool, implicit: bool, compiled: bool
+) -> SearchEffort:
+    """The width grows with the modes, since each needs labels of its own."""
+    factor *= tuning.IMPLICIT_SHARE if implicit else 1
+    width = max(2, round(factor * tuning.WIDTH * modes ** (2 / 3)))
+    sure = tuning.SURE_WORK if open_loop else 0
+    return SearchEffort(width, factor * sure, factor * tuning.MOST_WORK, threads=compiled)
+
+
+class StepSearch:
+    """One step's passes. `best` is the incumbent, and only ever improves."""
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        model: CompiledModel,
+        relaxed: Iterate,
+        moves: MoveMaker,
+        inputs: InputProblem | None,
+        effort: SearchEffort,
+    ) -> None:
+        self._horizon, self._model, self._relaxed = horizon, model, relaxed
+        self._moves, self._inputs, self._effort = moves, inputs, effort
+        self._deadline = math.inf if horizon.request.deadline is None else horizon.request.deadline
+        self._own: Iterate | None = None  # the solution for the incumbent's inputs
+        self._optimised: set[bytes] = set()  # the sequences of modes whose inputs were solved for
+
+    def improve(self, start: Rollout, turn: int) -> Rollout:
+        """`turn` counts the steps, and picks the style."""
+        self.best = start
+        self._consider(start)
+        first, width, styles = self._horizon.guess is None, self._effort.width, tuning.STYLES
+        for widening in range(tuning.MOST_WIDENINGS + 1):
+            before = self.best
+            chosen = [styles[(turn + i) % len(styles)] for i in range(2 if widening else 1)]
+            work, exact = self._run_passes(chosen, width, rivals=first or turn % tuning.RIVAL_EVERY == 0)
+            turn, width, work = turn + len(chosen), 4 * width, 4 * work
+            if exact or work > self._effort.most_work or time.monotonic() > self._deadline:
+                break
+            if not (work <= self._effort.sure_work or self._should_widen(before, widening)):
+                break
+        return self.best
+
+    def _should_widen(self, before: Rollout, widenings: int) -> bool:
+        model, last, first = self._model, self._horizon.request.previous, self._horizon.guess is None
+        if self.best.totals(model.n)[1] and self._relaxed.feasible:
+            # Where the last step's widest search found no way either, this one is unlikely to.
+            return first or last is None or not last.broken or not widenings
+        share = tuning.FIRST_GAIN if first else tuning.LATER_GAIN
+        pays = before.merit - self.best.merit > share * optimality_gap(model, self.best, self._relaxed)
+        return (first and widenings < tuning.FIRST_WIDENINGS) or (pays and (first or widenings < 2))
+
+    def _run_passes(self, styles: list[Style], width: int, rivals: bool) -> tuple[int, bool]:
+        """All start from one incumbent, so threads change nothing. Returns one's work, and if it is exact."""
+        moves = self._moves(self._model, self.best, self._own, self._relaxed)
+        work = width * int(np.count_nonzero(moves.enabled))
+        count = 2 if rivals and self._inputs is not None else 1
+
+        def one(style: Style) -> tuple[list[Rollout], bool]:
+            return self._pass(moves, style, width, count)
+
+        if len(styles) > 1 and self._effort.threads and work > tuning.THREAD_WORK:
+            with ThreadPoolExecutor(1) as pool:
+                other = pool.submit(one, styles[1])
+                results = [one(styles[0]), other.result()]
+        else:
+            results = [one(style) for style in styles]
+        for plans, _ in results:
+            for plan in plans:
+                self._consider(plan)
+        return work, self._inputs is None and any(exact for _, exact in results)
+
+    def _pass(self, moves: Moves, style: Style, width: int, count: int) -> tuple[list[Rollout], bool]:
+        model, automaton, incumbent = self._model.with_own_work_space(), self._horizon.automaton, self.best
+        guide = make_guide(model, style, incumbent, self._own, self._relaxed, automaton.previous)
+        # Violations only add up, so a label with more than the incumbent is lost, unless inputs mend it.
+        bounded = self._inputs is None and math.isfinite(incumbent.merit)
+        most_violation = incumbent.totals(model.n)[1] * (1 + 1e-9) if bounded else math.inf
+        settings = PassSettings(
+            width,
+            most_violation,
+            float(style.crowding),
+            automaton.can_force,
+            self._deadline,
+            deadline_clock(),
+        )
+        found = np.full((count, len(model.data)), -1)
+        exact = search(
+            model,
+            automaton,
+            moves,
+            guide,
+            settings,
+            new_scratch(model, automaton, moves, guide, width),
+            found,
+        )
+        plans = []
+        for chosen in found[found[:, 0] >= 0]:
+            inputs = np.empty_like(incumbent.inputs)
+            if inputs.size:
+                inputs_along(model, moves, chosen, incumbent.rows.copy(), inputs)
+            plans.append(simulate(model, moves.modes[chosen], inputs))
+        return plans, exact
+
+    def _consider(self, plan: Rollout) -> None:
+        own, key = self._own, plan.modes.tobytes()
+        if self._inputs is not None and key not in self._optimised and time.monotonic() < self._deadline:
+            self._optimised.add(key)
+            plan, own = self._inputs.optimise(plan)
+        if plan.merit <= self.best.merit:
+            self.best, self._own = plan, own
