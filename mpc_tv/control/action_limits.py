@@ -11,6 +11,7 @@ polish. Both loops have a fixed most number of rounds, so nothing here can hang.
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import casadi as ca
@@ -18,6 +19,7 @@ import numpy as np
 
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.model.plant import Plant
+from mpc_tv.model.sampling import sample_intervals
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.checks import list_checks
 
@@ -40,7 +42,7 @@ class Fit(NamedTuple):
 
 
 class ActionLimits:
-    """A plant's limits of this kind, at those ends of an interval at which the planner checks them."""
+    """A plant's limits of this kind. As in the planner, they hold at a signal's dips and peaks too."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
@@ -49,9 +51,14 @@ class ActionLimits:
 
     def conditions(self, start: float, end: float, signals: Signals, parameters: Floats) -> Floats:
         """What the limits depend on in this interval, beside the action."""
-        from_left = np.array([False, not self._plant.discrete])
-        values = signals.sample(np.array([start, end]), parameters, from_left)
-        return np.concatenate([[start, end], *values, parameters])
+        grid, discrete = np.array([start, end]), self._plant.discrete
+        known = np.empty(0)
+        if self._plant.signals:
+            samples = sample_intervals(
+                signals, grid, np.array([0.0, 1.0]), np.full(2, 0.5), parameters, discrete
+            )
+            known = np.ravel([samples.start, samples.end, samples.dip, samples.peak])
+        return np.concatenate([grid, known, parameters])
 
     def judge(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
         return self._modes[mode].judge(inputs, conditions)
@@ -66,16 +73,22 @@ class _ModeLimits:
 
     def __init__(self, plant: Plant, mode: int) -> None:
         x, u, s, p, t = plant.symbols
-        times, signals = ca.SX.sym("t", 2), [ca.SX.sym("s", s.numel()) for _ in range(2)]
+        times, signals = ca.SX.sym("t", 2), [ca.SX.sym("s", s.numel()) for _ in range(4)]
+        *_, dip, peak = signals
         rows, equalities, self.texts = [], [], []
         for check in list_checks(plant):
             constraint, side = check.constraint, 0 if check.at_start else 1
-            if check.hard and not constraint.at_end and mode in constraint.modes:
-                for row in ca.vertsplit(constraint.excess[mode]):
-                    if not ca.depends_on(row, x):
-                        rows.append(ca.substitute([row], [x, s, t], [0 * x, signals[side], times[side]])[0])
-                        equalities.append(constraint.equality)
-                        self.texts.append(constraint.text)
+            if not check.hard or constraint.at_end or mode not in constraint.modes:
+                continue
+            cases = [
+                signals[side],
+                *[ca.fmin(signals[side], dip), ca.fmax(signals[side], peak)] * check.worst_case,
+            ]
+            for row, values in product(ca.vertsplit(constraint.excess[mode]), cases):
+                if not ca.depends_on(row, x):
+                    rows.append(ca.substitute([row], [x, s, t], [0 * x, values, times[side]])[0])
+                    equalities.append(constraint.equality)
+                    self.texts.append(constraint.text)
         column = ca.vertcat(ca.SX(0, 1), *rows)
         slopes = ca.jacobian(column, u)
         outputs = [ca.densify(ca.horzcat(column, slopes))]

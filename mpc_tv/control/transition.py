@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
+from mpc_tv.model.sampling import sample_intervals
 from mpc_tv.model.signals import Signals
 from mpc_tv.planning.integrators import choose_integrator, solve_collocation
 from mpc_tv.planning.layout import Layout
@@ -41,7 +42,7 @@ class Transition:
         self.names = (*plant.states, *estimated)
         self.estimated = [plant.parameters.index(name) for name in estimated]
         integrator = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
-        self.nodes = integrator.nodes
+        self.nodes, self._weights = integrator.nodes, integrator.weights
         self.layout = Layout(
             t=1,
             dt=1,
@@ -74,8 +75,12 @@ class Transition:
 
     def describe(self, start: float, dt: float, conditions: Conditions, at_reading: Signals) -> Floats:
         """The piece from `start` on. `at_reading` has the signals as they are known at its end."""
-        ends = (self.nodes == 1) & (not self.plant.discrete)
-        during = conditions.signals.sample(start + dt * self.nodes, conditions.parameters, ends)
+        signals, parameters = conditions.signals, conditions.parameters
+        if dt > 0 and self.plant.signals:  # so that an event between two nodes counts in full
+            grid, discrete = np.array([start, start + dt]), self.plant.discrete
+            during = sample_intervals(signals, grid, self.nodes, self._weights, parameters, discrete).nodes[0]
+        else:
+            during = signals.sample(np.full(len(self.nodes), start), parameters)
         after = at_reading.sample(np.array([start + dt]), conditions.parameters)
         weights = np.eye(len(self.plant.modes))[conditions.mode]
         return np.concatenate(

@@ -74,6 +74,23 @@ def test_the_last_plan_and_the_safe_mode_give_way_to_the_limit():
     assert "no legal action keeps a + b + house <= 7" in decisions[-1].message
 
 
+def test_a_fallback_keeps_the_limit_at_a_peak_inside_the_step():
+    kettle = ([0, 0.3, 0.35, 0.4, 9], [0.5, 0.5, 5, 0.5, 0.5])
+    controller = boilers()
+    with heater.failing():
+        modes = [controller.step(COLD, k / 4, forecast={"house": kettle}).mode for k in (1, 2)]
+    assert modes == ["none", "both"]
+
+
+def test_an_impossible_interval_far_ahead_does_not_void_the_limit_now():
+    controller = boilers()
+    for k in range(1, 6):
+        decision = controller.step(
+            COLD, k / 4, forecast={"house": [7.5 if k + j == 6 else 3 for j in range(8)]}
+        )
+        assert (decision.mode[:4], decision.status, decision.plan.t[0]) == ("only", "infeasible", k / 4)
+
+
 def test_the_rules_outrank_the_limit_and_the_one_in_the_way_is_named():
     controller = boilers(rules=[{"min_on": "30 min", "of": "both"}, {"max_switches": 9, "per": 1}])
     with heater.failing():

@@ -66,10 +66,10 @@ def test_no_rule_breaks_under_faults_and_restores(seed, case, tmp_path):
     assert np.diff(soak.modes, prepend=0).any() or rules[0].get("max_switches") == 0
 
 
-@pytest.mark.parametrize("plant", ["heater"])
+@pytest.mark.parametrize("plant", ["heater", "boilers"])
 def test_a_short_soak_meets_every_fault_and_looks_after_the_plant(plant, tmp_path):
-    soak = Soak(RIGS[plant](), 300, tmp_path, longest=16, calm=4, restores=0.02)
-    soak.run(300)
+    soak = Soak(RIGS[plant](), 400, tmp_path, longest=16, calm=4, restores=0.02)
+    soak.run(400)
     assert (soak.breaches(), soak.broken_limits, soak.slow_recoveries) == ([], [], [])
     assert set(soak.injected) >= {*FAULTS, "restore"}
     assert soak.counts["recoveries"] > 0 and soak.counts["judged"] > 200

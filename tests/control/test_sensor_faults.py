@@ -95,6 +95,28 @@ def test_the_good_readings_of_the_other_states_are_used():
     assert states[-1] == {"T": 30, "copy": pytest.approx(28, abs=1)}
 
 
+def test_the_prediction_counts_an_event_between_the_integrators_nodes():
+    pulse = {"times": [0, 0.1, 0.2], "values": [0, 50, 0], "interpolate": "previous", "outside": "hold"}
+    controller = heater.controller(plant__signals__outside=pulse, plant__dynamics__T="outside")
+    controller.step(COLD, 0)
+    assert controller.step(None, 1).state == {"T": pytest.approx(5)}
+
+
+def test_a_cold_room_is_heated_although_its_safe_mode_is_off():
+    limited = {"constraints": [{"require": "T >= 19"}], "controller.safe_mode": "off"}
+    decisions, truth = day(room(limited), lambda k, value: value, 12)
+    assert [(d.mode, d.status) for d in decisions[:4]] == [("on", "infeasible")] * 4
+    assert "T >= 19" in decisions[0].message
+    assert min(truth[5:]) >= 19 and decisions[-1].status == "ok"
+
+
+def test_the_spent_rule_that_keeps_a_room_cold_is_named():
+    controller = room({"constraints": [{"require": "T >= 19"}], "rules": [{"min_off": "1 h", "of": "on"}]})
+    decision = controller.step([17], 0, applied={-2: "on", -0.25: "off"})
+    assert (decision.mode, decision.status) == ("off", "infeasible")
+    assert "T >= 19" in decision.message and "held back by min_off: 1 h, of: on" in decision.message
+
+
 def test_a_discrete_plant_is_predicted_in_whole_steps():
     controller = heater.controller(plant__dynamics=None, plant__update={"T": "T + 1 + 0*power"})
     controller.step(COLD, 0)
