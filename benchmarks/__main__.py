@@ -7,6 +7,7 @@ NAMES = (
     "quality",
     "compare",
     "large",
+    "solvers",
     "scaling",
     "rounding",
     "deadline",

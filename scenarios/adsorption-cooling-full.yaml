@@ -330,7 +330,6 @@ controller:
   step: 15 min
   horizon: 24 h
   integrator: radau  # time constants run from 0.08 s to 12 days
-  solver: ipopt      # with 84 collocation states in a stage, sparse algebra beats Fatrop's dense
   tolerance: 1e-3
   max_iterations: 250
   coarsen:           # 19 intervals in place of 96

@@ -90,4 +90,6 @@ class HorizonBuilder:
         by_mode = last.inputs_by_mode
         if by_mode is None:
             by_mode = np.repeat(last.relaxed_inputs[:, None], len(last.mode_names), axis=1)
-        return modes, last.inputs[index], Iterate(last.alpha[index[:n]], by_mode[index[:n]], states)
+        warm_start = None if last.warm_start is None else last.warm_start[index[:n]]
+        guess = Iterate(last.alpha[index[:n]], by_mode[index[:n]], states, warm_start=warm_start)
+        return modes, last.inputs[index], guess

@@ -23,12 +23,12 @@ _registered: dict[str, int] = {}
 _registering = threading.Lock()
 
 
-def entry_point(function: ca.Function, library: Path | None) -> tuple[int, int]:
+def entry_point(function: ca.Function, library: Path | None, suffix: str = "_batch") -> tuple[int, int]:
     """The address to call, and the function's number in the interpreter: -1 for compiled code."""
     if library is not None:
-        return address_of(getattr(ctypes.CDLL(str(library)), f"{function.name()}_batch")), -1
-    suffix = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
-    casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{suffix}")))
+        return address_of(getattr(ctypes.CDLL(str(library)), function.name() + suffix)), -1
+    ending = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
+    casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{ending}")))
     return address_of(casadi.casadi_c_eval_id), _register(casadi, function)
 
 
@@ -76,6 +76,19 @@ def call_batch(
         return context.get_dummy_value()
 
     return types.void(*[types.int64] * 9), generate
+
+
+@intrinsic
+def call_compiled(typing: Any, address: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
+    """Calls a function as CasADi generated it, with the addresses of its four work arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, *arrays = values
+        c_int = ir.IntType(32)
+        _call(builder, address, c_int, [*_pointers(builder, arrays), c_int(0)])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 5), generate
 
 
 @intrinsic

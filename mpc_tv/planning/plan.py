@@ -57,6 +57,7 @@ class Plan:
     inputs_by_mode: Floats | None = field(default=None, repr=False)  # (N, modes, inputs), relaxed
     infeasible: bool = False  # neither this plan nor the relaxed one keeps the hard limits
     solver_message: str = ""  # why there is no relaxed solution, if the solver failed
+    warm_start: Floats | None = field(default=None, repr=False)  # the solver's multipliers, by interval
 
     @property
     def modes(self) -> tuple[str, ...]:
@@ -79,6 +80,7 @@ class Plan:
             "inputs_by_mode": None if self.inputs_by_mode is None else self.inputs_by_mode.tolist(),
             "infeasible": self.infeasible,
             "solver_message": self.solver_message,
+            "warm_start": None if self.warm_start is None else self.warm_start.tolist(),
         }
         return {
             "t": self.t.tolist(),
@@ -111,6 +113,7 @@ class Plan:
             return np.array(data[key], dtype=float).reshape(rows, len(data[columns]))
 
         by_mode, shape = data.get("inputs_by_mode"), (n, len(data["mode_names"]), len(data["input_names"]))
+        warm_start = data.get("warm_start")
         return cls(
             t=np.array(data["t"], dtype=float).reshape(n + 1),
             mode_indices=np.array(data["mode_indices"], dtype=np.int64),
@@ -133,6 +136,7 @@ class Plan:
             inputs_by_mode=None if by_mode is None else np.array(by_mode, dtype=float).reshape(shape),
             infeasible=bool(data.get("infeasible", False)),
             solver_message=str(data.get("solver_message", "")),
+            warm_start=None if warm_start is None else np.array(warm_start, dtype=float).reshape(n, -1),
         )
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
@@ -14,6 +13,7 @@ from mpc_tv.planning.input_ranges import InputRanges
 from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.mapped import Mapped
+from mpc_tv.planning.nlp.derivatives import StageFunctions, differentiate
 from mpc_tv.planning.nlp.relaxation import Iterate, NlpData, Relaxation
 from mpc_tv.planning.nlp.scaling import Scales, find_scales
 from mpc_tv.planning.nlp.solvers import solver_class
@@ -42,15 +42,16 @@ class Planner:
         self._ranges = InputRanges(plant)
 
         stage = Stage(self._interval, settings.relaxed_tv)
-        derivatives = stage.functions()
+        first, robust = solver_class(settings.solver), solver_class("ipopt")
+        if settings.relaxed_tv and not first.handles_degeneracy:
+            first = robust  # the limit on total variation is degenerate wherever α is constant
+        derivatives = differentiate(stage, separately=first.asks_separately)
         predictions = [interval_function(self._interval, mode) for mode in range(len(plant.modes))]
         libraries = (
             compile_sources([source_of(derivatives), batch_source(predictions)]) if settings.compile else None
         )
         self.compiled = libraries is not None
-        functions = {
-            f.name(): ca.external(f.name(), str(libraries[0])) if libraries else f for f in derivatives
-        }
+        functions = StageFunctions(derivatives, libraries[0] if libraries else None)
         self._predictor = Predictor(self._interval, predictions, libraries[1] if libraries else None)
         self._moves = MoveMaker(self._interval, stage.copies, self._horizons.size)
         self._copies = stage.copies
@@ -72,9 +73,6 @@ class Planner:
             tolerance=settings.tolerance or effort.tolerance,
             iterations=settings.max_iterations or effort.iterations,
         )
-        first, robust = solver_class(settings.solver), solver_class("ipopt")
-        if settings.relaxed_tv and not first.handles_degeneracy:
-            first = robust  # the limit on total variation is degenerate wherever α is constant
         self._warm = relaxation.solver(first, effort._replace(barrier=WARM_BARRIER))
         self._cold = relaxation.solver(first, effort)
         self._second = relaxation.solver(robust, effort)
@@ -176,6 +174,7 @@ class Planner:
             cost_unit=model.cost_unit,
             known_infeasible=request.previous is not None and request.previous.infeasible,
             with_gains=self._settings.refine,
+            deadline=np.inf if request.deadline is None else request.deadline,
         )
 
     def _relax(self, horizon: Horizon, data: NlpData) -> Iterate:

@@ -77,7 +77,8 @@ class Predictor:
             input_names=plant.inputs,
             inputs_by_mode=relaxed.inputs if plant.inputs else None,
             infeasible=bool(broken) and not relaxed.feasible,
-            solver_message=failure,
+            solver_message=failure or relaxed.unfinished,
+            warm_start=relaxed.warm_start,
         )
 
     def _broken(self, model: CompiledModel, rollout: Rollout) -> tuple[str, ...]:

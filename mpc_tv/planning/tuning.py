@@ -9,7 +9,7 @@ class Effort(NamedTuple):
     tolerance: float
     iterations: int
     barrier: float  # the first barrier parameter: small for a good guess
-    push: float  # how far inside its bounds the guess must lie
+    push: float  # how far inside its bounds the guess must lie, for a solver that does not see to that itself
 
 
 # Rounding moves a plan far more than the solver's last digits do (benchmarks/compare.py). Inputs reach the

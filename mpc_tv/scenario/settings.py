@@ -30,7 +30,7 @@ class ControllerSettings(ControlGrid):
     relaxed_tv: bool
     integrator: Literal["rk4", "radau"]
     substeps: int
-    solver: Literal["fatrop", "ipopt"]
+    solver: Literal["riccati", "fatrop", "ipopt"]
     tolerance: float | None
     max_iterations: int | None
     compile: bool

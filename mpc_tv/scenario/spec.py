@@ -172,7 +172,7 @@ class ControllerSpec(Section):
     relaxed_tv: bool = key("Whether the switch budget also limits the relaxed problem.", False)
     integrator: Literal["rk4", "radau"] = key("Explicit, or implicit for a stiff plant.", "rk4")
     substeps: Whole = key("Steps of the integrator in one interval.", 1, ge=1, le=MAX_SUBSTEPS)
-    solver: Literal["fatrop", "ipopt"] = key("The solver that is tried first.", "fatrop")
+    solver: Literal["riccati", "fatrop", "ipopt"] = key("The solver that is tried first.", "riccati")
     tolerance: Positive | None = key(
         "The solver's tolerance; by default looser in closed loop than for solve."
     )

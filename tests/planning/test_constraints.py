@@ -38,7 +38,7 @@ def test_hard_constraints_hold(constraint, excess):
     assert np.max(excess(Trajectory(plan))) < 1e-5
 
 
-@pytest.mark.parametrize("solver", ["fatrop", "ipopt"])
+@pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
 def test_a_terminal_equality_holds(solver):
     constraints = [{"require": "b == 0.7", "at": "end"}]
     plan = plan_for(lags({**VALVE, "controller.solver": solver}, constraints=constraints))
@@ -111,7 +111,7 @@ def test_a_plan_names_the_limit_that_only_a_blend_could_keep():
     assert plan.broken == ("0.45 <= a <= 0.55",)
 
 
-@pytest.mark.parametrize("solver", ["fatrop", "ipopt"])
+@pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -27,7 +27,7 @@ def test_rk4_and_radau_agree():
     assert radau.relaxed_cost == approx(rk4.relaxed_cost, rel=1e-4)
 
 
-@pytest.mark.parametrize("solver", ["fatrop", "ipopt"])
+@pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
 def test_radau_follows_a_stiff_plant(solver):
     stiff = {"plant.dynamics.a": "1e5*(heat - a - a^3)", "plant.dynamics.b": "1.3*a - b"}
     plan = plan_for(lags({**stiff, "controller.integrator": "radau", "controller.solver": solver}))

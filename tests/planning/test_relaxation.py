@@ -8,7 +8,7 @@ from pytest import approx
 from mpc_tv.planning import Planner
 from tests.planning.lags import VALVE, N, Reference, history, lags, plan_for, request
 
-SOLVERS = pytest.mark.parametrize("solver", ["fatrop", "ipopt"])
+SOLVERS = pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
 
 
 @SOLVERS

@@ -10,6 +10,7 @@ from pytest import approx
 import mpc_tv
 from benchmarks.cases import load_case
 from mpc_tv.planning import Planner, tuning
+from mpc_tv.planning.nlp.solvers.riccati import Riccati
 from mpc_tv.planning.rollout import simulate
 from mpc_tv.planning.search import passes
 from mpc_tv.planning.search.adjoint import costates_along
@@ -124,9 +125,9 @@ PARTS = {
         range(0, 24, 12),
         lambda: changed_guide(switch_price=lambda _: 0.0),
     ),
-    "bound": ("room-heating", 4, range(24), lambda: changed_guide(margin=lambda _: np.inf)),
+    "bound": ("room-heating", 5, range(24), lambda: changed_guide(margin=lambda _: np.inf)),
     "cells": ("heat-pump", 2, range(0, 24, 6), one_cell_each),
-    "extreme inputs": ("heat-pump", 2, range(24, 36, 2), lambda: changed_moves(without_extremes)),
+    "extreme inputs": ("heat-pump", 4, range(24, 36), lambda: changed_moves(without_extremes)),
     "feedback": ("adsorption-cooling", 8, range(0, 24, 6), without_feedback),
 }
 
@@ -160,7 +161,11 @@ def test_threads_do_not_change_the_plan(monkeypatch):
     assert first_plan("pumps", 2).to_dict() == both.to_dict()
 
 
-def test_a_deadline_cuts_the_search_short():
+def test_a_deadline_cuts_the_search_short(monkeypatch):
+    solve = Riccati.solve
+    monkeypatch.setattr(
+        Riccati, "solve", lambda solver, _: solve(solver, np.inf)
+    )  # as if it had been in time
     late = first_plan("pumps", 2, deadline=time.monotonic() - 1)
     scenario = load_case("pumps", 2, config="paper")
     assert late.modes == plan_for(scenario, history=History(0)).modes != first_plan("pumps", 2).modes

@@ -1,4 +1,4 @@
-"""Fatrop never returns once it has met a NaN, so these requests are made in a process that can be ended."""
+"""A solver might never return from a NaN, so these requests are made in a process that can be ended."""
 
 import json
 import subprocess

@@ -24,6 +24,7 @@ interior-point solver.
 
     stage.py       one interval's variables, cost and constraints, scaled
     copies.py      which inputs have a variable for each mode
+    derivatives.py its values and derivatives as functions
     shooting.py    N stages joined by their gaps, with sparse derivatives
     relaxation.py  one step's numbers in, the solution out
     scaling.py     the typical sizes of states and constraints

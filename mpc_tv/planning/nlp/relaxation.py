@@ -1,12 +1,12 @@
 """The relaxed problem over the horizon: built once, then filled with numbers and solved at every step."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.planning.nlp.derivatives import StageFunctions, evaluate
 from mpc_tv.planning.nlp.scaling import Scales
 from mpc_tv.planning.nlp.sensitivity import Sensitivity
 from mpc_tv.planning.nlp.shooting import MultipleShooting
@@ -27,6 +27,9 @@ class Iterate(NamedTuple):
     mean_inputs: Floats | None = None  # (N, inputs): by weight, over the modes in which each has an effect
     feasible: bool = True
     gains: Floats | None = None  # (N, modes, inputs, states): see `sensitivity.py`
+    # (N, rows + variables): the multipliers, times the unit of cost; but for a hard slack, the violation
+    warm_start: Floats | None = None
+    unfinished: str = ""  # why this is only as far as the solver got
 
 
 class NlpData(NamedTuple):
@@ -42,12 +45,13 @@ class NlpData(NamedTuple):
     cost_unit: float  # see `find_cost_unit`
     known_infeasible: bool  # so it was a step ago, and need not be confirmed at a higher price
     with_gains: bool
+    deadline: float  # on time.monotonic()
 
 
 class Relaxation:
     """The NLP with its arrays: scales a step's numbers into them, and the solution out of them."""
 
-    def __init__(self, stage: Stage, functions: Mapping[str, ca.Function], n: int, scales: Scales) -> None:
+    def __init__(self, stage: Stage, functions: StageFunctions, n: int, scales: Scales) -> None:
         self._stage, self._n, self._scales = stage, n, scales
         self._problem = MultipleShooting(stage, functions, n)
         variables, rows = self._problem.x.numel(), self._problem.g.numel()
@@ -69,14 +73,10 @@ class Relaxation:
         self._shared[stage.shared["stiffness"]] = scales.stiffness
         self._shared[stage.shared["hard_scale"]] = scales.hard
         self._set_bounds()
-        self._sensitivity = Sensitivity(stage, functions, n, arrays)
-        self._rows = np.zeros((n, stage.row_count))
-        self._buffer, self._evaluate_rows = ca.Function(
-            "g", [self._problem.x, self._problem.p], [self._problem.g]
-        ).buffer()
-        self._buffer.set_arg(0, arrays.x0.data)
-        self._buffer.set_arg(1, arrays.p.data)
-        self._buffer.set_res(0, self._rows.reshape(-1).data)
+        self._sensitivity = Sensitivity(self._problem, arrays)
+        self._costs, self._rows = np.zeros((n, 1)), np.zeros((n, stage.row_count))
+        given = self._problem.split(arrays.x0, arrays.p)
+        self._values = functions.bind("values", n, given, [self._costs, self._rows])
 
     def solver(self, kind: type[NlpSolver], effort: Effort) -> NlpSolver:
         return kind(self._problem, self._arrays, effort)
@@ -89,11 +89,15 @@ class Relaxation:
             nearest = None
             for elasticity in ELASTICITIES[: 1 if data.known_infeasible else None]:
                 self._shared[self._stage.shared["elasticity"]] = elasticity
-                self._start_from(nearest or guess, solver.effort.push)
-                if np.abs(self._rows[:, : self._stage.dynamics]).max() > solver.largest_gap:
+                self._start_from(nearest or guess, 0.0 if solver.pushes_itself else solver.effort.push)
+                self._resume((nearest or guess).warm_start, data.cost_unit, elasticity)
+                if solver.largest_gap < np.inf and not self._largest_gap() <= solver.largest_gap:
                     failures.append("the model runs away from the first guess")
                     break
-                if not (solver.solve() and self._arrays.f[0] < HUGE / 10):
+                if not (solver.solve(data.deadline) and self._arrays.f[0] < HUGE / 10):
+                    if solver.out_of_time:  # the next step goes on from here
+                        so_far = self._solution(data, elasticity)._replace(cost=None, costates=None)
+                        return nearest or so_far._replace(feasible=True, unfinished=solver.describe())
                     if solver.found_infeasible and nearest is None:
                         raise PlanningFailure(
                             "infeasible", f"{solver.name} found no way within the states' ranges"
@@ -196,12 +200,29 @@ class Relaxation:
             nodes[1:, part["earlier_alpha"]] = alpha
             stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
             nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
-        self._evaluate_rows()
+        evaluate(self._values)
         stages[:, part["hard"]] = push
         if stage.soft:  # each slack starts at the guess's violation
             starts = stage.equalities + stage.soft_rows
             excess = np.maximum.reduceat(self._rows[:, : starts[-1]], starts[:-1], axis=1)
-            stages[:, part["soft"]] = np.clip(excess, 0, 1e6)
+            stages[:, part["soft"]] = np.fmin(np.fmax(excess, 0), 1e6)
+
+    def _resume(self, known: Floats | None, cost_unit: float, elasticity: float) -> None:
+        """Adds a solution's `warm_start` to the guess."""
+        arrays, rows, hard = self._arrays, self._stage.row_count, self._stage.variables["hard"]
+        of_rows, of_bounds = arrays.lam_g.reshape(self._n, rows), self._by_stage(arrays.lam_x)
+        arrays.lam_x[:] = arrays.lam_g[:] = 0
+        # A stored plan may come from a scenario with other constraints.
+        if known is not None and known.shape[1] == rows + of_bounds.shape[1]:
+            n = len(known)
+            of_rows[:n], of_bounds[:n] = known[:, :rows] / cost_unit, known[:, rows:] / cost_unit
+            self._by_stage(arrays.x0)[:n, hard] += known[:, rows:][:, hard] / elasticity
+        of_bounds[:, hard] = -1  # an idle slack's whole price
+
+    def _largest_gap(self) -> float:
+        rows = self._rows[:, : self._stage.dynamics].copy()
+        rows[:, : self._stage.carried] += self._by_node(self._arrays.x0)[1:]
+        return float(np.abs(rows).max())
 
     def _solution(self, data: NlpData, elasticity: float) -> Iterate:
         stage, copies, n = self._stage, self._stage.copies, len(data.intervals)
@@ -212,13 +233,16 @@ class Relaxation:
         alpha = np.maximum(alpha, 0)
         inputs = copies.spread(stages[:n, part["u"]] * stage.input_scale[copies.inputs])
         slacks = stages[:, part["hard"]]
-        gaps = self._arrays.lam_g.reshape(self._n, -1)[:n, part["x"]]
+        of_rows = self._arrays.lam_g.reshape(self._n, -1)[:n]
+        warm_start = np.hstack([of_rows, self._by_stage(self._arrays.lam_x)[:n]]) * data.cost_unit
+        warm_start[:, stage.row_count :][:, part["hard"]] = slacks[:n] * elasticity
         return Iterate(
             alpha=alpha,
             inputs=inputs,
             states=self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states,
             cost=float(self._arrays.f[0] - slacks.sum()) * data.cost_unit,
-            costates=gaps * (-data.cost_unit / self._scales.states),
+            costates=warm_start[:, part["x"]] / -self._scales.states,
+            warm_start=warm_start,
             mean_inputs=copies.mean(alpha, inputs) if len(copies) else None,
             feasible=not slacks.size or slacks.max() * elasticity <= VIOLATION_TOLERANCE,
         )

@@ -9,12 +9,11 @@ With w_k the variables of stage k, and c_k the part of them that is carried from
 So the Hessian is block diagonal, and the Jacobian is too, but for a 1 in each gap's row.
 """
 
-from collections.abc import Mapping
-
 import casadi as ca
 import numpy as np
 
-from mpc_tv.arrays import Ints
+from mpc_tv.arrays import Floats, Ints
+from mpc_tv.planning.nlp.derivatives import StageFunctions
 from mpc_tv.planning.nlp.stage import Stage
 
 
@@ -24,8 +23,8 @@ class MultipleShooting:
     x holds each stage's variables, then the last carried ones. p holds each stage's numbers, then the shared.
     """
 
-    def __init__(self, stage: Stage, functions: Mapping[str, ca.Function], n: int) -> None:
-        self.stage, self.n, self._functions = stage, n, functions
+    def __init__(self, stage: Stage, functions: StageFunctions, n: int) -> None:
+        self.stage, self.n, self.functions = stage, n, functions
         width, local = stage.variables.size, stage.local.size
         self.x = ca.MX.sym("x", n * width + stage.carried)
         self.p = ca.MX.sym("p", n * local + stage.shared.size)
@@ -35,12 +34,17 @@ class MultipleShooting:
             self.p[n * local :],
         ]
         stages, carried = np.divmod(np.arange(n * stage.carried), stage.carried)
-        self._gap_rows = stages * stage.row_count + carried
-        self._gap_columns = (stages + 1) * width + carried
-        self.f = ca.sum2(*self._over_horizon("cost"))
-        self.g = self._close_gaps(*self._over_horizon("rows"))
+        self.gap_rows = stages * stage.row_count + carried
+        self.gap_columns = (stages + 1) * width + carried
+        costs, rows = self._over_horizon("values")
+        self.f, self.g = ca.sum2(costs), self._close_gaps(rows)
         self.multipliers = [ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self.g.numel())]
-        self.jacobian_block = functions["jacobian"].sparsity_out(1)
+
+    def split(self, x: Floats, p: Floats) -> list[Floats]:
+        """Views of these arrays as the stage functions' arguments."""
+        n, stage = self.n, self.stage
+        local, shared = np.split(p, [n * stage.local.size])
+        return [x[: n * stage.variables.size].reshape(n, -1), local.reshape(n, -1), shared]
 
     def final_values(self) -> ca.Function:
         """What CasADi calls after a solve, for f and g alone. Without it, it would differentiate C code."""
@@ -58,22 +62,22 @@ class MultipleShooting:
         entries = _nonzeros(blocks)
         if factor is not None:
             entries = entries * factor(entries)
-        rows, columns = self._diagonal(self.jacobian_block)
-        source = np.append(np.arange(len(rows)), np.full(len(self._gap_rows), len(rows)))
+        rows, columns = self._diagonal(self.functions.jacobian)
+        source = np.append(np.arange(len(rows)), np.full(len(self.gap_rows), len(rows)))
         shape = (self.g.numel(), self.x.numel())
-        rows, columns = np.append(rows, self._gap_rows), np.append(columns, self._gap_columns)
+        rows, columns = np.append(rows, self.gap_rows), np.append(columns, self.gap_columns)
         return [self._close_gaps(values), _matrix(shape, rows, columns, ca.vertcat(entries, 1), source)]
 
     def hessian(self, both_triangles: bool) -> list[ca.MX]:
         """The Lagrangian's gradient, and its Hessian."""
         of_cost, of_rows = self.multipliers
         by_stage = ca.reshape(of_rows, self.stage.row_count, self.n)
-        gradients, blocks = self._over_horizon("hessian", of_cost, by_stage)
+        _, _, gradients, _, blocks = self._over_horizon("expansion", of_cost, by_stage)
         from_gaps = np.full(self.x.numel(), self.g.numel())
-        from_gaps[self._gap_columns] = self._gap_rows
+        from_gaps[self.gap_columns] = self.gap_rows
         gradient = self._pad(gradients) + ca.vertcat(of_rows, 0)[from_gaps.tolist()]
 
-        rows, columns = self._diagonal(self._functions["hessian"].sparsity_out(1))
+        rows, columns = self._diagonal(self.functions.hessian)
         source = np.arange(len(rows))
         if both_triangles:
             above = rows < columns
@@ -83,14 +87,14 @@ class MultipleShooting:
         return [gradient, _matrix((size, size), rows, columns, _nonzeros(blocks), source)]
 
     def _over_horizon(self, name: str, *more: ca.MX) -> list[ca.MX]:
-        return self._functions[name].map(self.n).call([*self._given, *more])
+        return self.functions.finite(name, self.n, *self._given, *more)
 
     def _pad(self, per_stage: ca.MX) -> ca.MX:
         return ca.vertcat(ca.vec(per_stage), ca.DM.zeros(self.stage.carried))
 
     def _close_gaps(self, rows: ca.MX) -> ca.MX:
         source = np.full(rows.numel(), self.x.numel())
-        source[self._gap_rows] = self._gap_columns
+        source[self.gap_rows] = self.gap_columns
         return ca.vec(rows) + ca.vertcat(self.x, 0)[source.tolist()]
 
     def _diagonal(self, block: ca.Sparsity) -> tuple[Ints, Ints]:

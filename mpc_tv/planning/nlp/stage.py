@@ -1,4 +1,4 @@
-"""One interval of the relaxed problem, in scaled variables, with its derivatives.
+"""One interval of the relaxed problem, in scaled variables.
 
 Every interval is the same function of different numbers, so only this much is ever compiled.
 """
@@ -66,27 +66,8 @@ class Stage:
         self._local, local = self.local.symbols("local")
         self._shared, shared = self.shared.symbols("shared")
         self._given = local | shared
+        self.arguments = [self._w, self._local, self._shared]
         self._formulate()
-
-    def functions(self) -> list[ca.Function]:
-        """Values and derivatives, always finite: Fatrop never returns once it has met a NaN."""
-        w, cost, rows = self._w, self._cost, self._rows
-        cost_weight, multipliers = ca.SX.sym("lam_f"), ca.SX.sym("lam_g", rows.numel())
-        hessian, gradient = ca.hessian(cost_weight * cost + ca.dot(multipliers, rows), w)
-        given = [w, self._local, self._shared]
-        options = {"cse": True}
-        return [
-            ca.Function("cost", given, [_finite(cost, HUGE)], options),
-            ca.Function("rows", given, [_finite(rows, HUGE)], options),
-            ca.Function("gradient", given, [_finite(ca.densify(ca.gradient(cost, w)), 0)], options),
-            ca.Function("jacobian", given, [_finite(rows, HUGE), _finite(ca.jacobian(rows, w), 0)], options),
-            ca.Function(
-                "hessian",
-                [*given, cost_weight, multipliers],
-                [_finite(ca.densify(gradient), 0), _finite(ca.triu(hessian), 0)],
-                options,
-            ),
-        ]
 
     def _formulate(self) -> None:
         interval, part, given = self.interval, self._part, self._given
@@ -121,7 +102,7 @@ class Stage:
         cost = given["cost_scale"] * (step.cost + self._direct_penalties())
         cost += ca.sumsqr(part["soft"]) + ca.sum1(part["hard"]) + self._tether()
         rows = ca.densify(ca.vertcat(-ca.vcat(following), collocation, self._balance_rows(), *limits))
-        self._cost, self._rows = ca.substitute(
+        self.cost, self.rows = ca.substitute(
             [cost, rows], [interval.data, interval.parameters], [given["interval"], given["parameters"]]
         )
         self.dynamics = self.carried + collocation.numel()  # the number of rows that the integrator makes
@@ -213,13 +194,3 @@ class Stage:
         if check.constraint.equality and mode in check.constraint.modes:
             return self._excess(check, mode)[0] ** 2  # the square of |g| has no curvature at g = 0
         return self.interval.violation(check, mode, self._x, self._end, self._u[mode]) ** 2
-
-
-def _finite(expression: ca.SX, otherwise: float) -> ca.SX:
-    entries = [
-        entry
-        if entry.is_constant() and entry.is_regular()
-        else ca.if_else(ca.fabs(entry) < HUGE, entry, otherwise)
-        for entry in map(ca.SX, expression.nonzeros())
-    ]
-    return ca.SX(expression.sparsity(), ca.vcat(entries)) if entries else expression

@@ -28,7 +28,9 @@ class InputProblem(NamedTuple):
         k, modes = np.arange(n), plan.modes
         inputs = np.where(self.copied, self.relaxed.inputs, plan.inputs[:, None])
         inputs[k, modes] = plan.inputs
-        guess = Iterate(np.full((n, count), 1 / count), inputs, plan.states)
+        guess = Iterate(
+            np.full((n, count), 1 / count), inputs, plan.states, warm_start=self.relaxed.warm_start
+        )
         try:
             solved = self.solve(
                 self.data._replace(available=np.eye(count, dtype=bool)[modes], allowance=None), guess

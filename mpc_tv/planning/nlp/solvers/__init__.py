@@ -1,7 +1,7 @@
 """The NLP solvers.
 
-To add one, write `NAME.py` here with a subclass of `NlpSolver` under the name `Solver`, and add NAME to
-`controller.solver` in `scenario/spec.py`.
+To add one, write `NAME.py` here with a subclass of `NlpSolver` or `Plugin` under the name `Solver`, and
+add NAME to `controller.solver` in `scenario/spec.py`.
 """
 
 from importlib import import_module

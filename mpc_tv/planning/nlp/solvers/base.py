@@ -10,7 +10,7 @@ from mpc_tv.arrays import Floats
 from mpc_tv.planning.nlp.shooting import MultipleShooting
 from mpc_tv.planning.tuning import Effort
 
-__all__ = ["Arrays", "Effort", "NlpSolver"]
+__all__ = ["Arrays", "Effort", "NlpSolver", "Plugin"]
 
 
 class Arrays(NamedTuple):
@@ -24,20 +24,48 @@ class Arrays(NamedTuple):
     ubg: Floats
     x: Floats
     f: Floats
-    lam_x: Floats
+    lam_x: Floats  # the multipliers: a guess before a solve, and the result after it
     lam_g: Floats
 
 
 class NlpSolver(ABC):
-    """One of CasADi's `nlpsol` plug-ins, set up for one problem. A subclass declares what it can do."""
+    """A solver, set up for one problem. A subclass declares what it can do."""
 
-    name: ClassVar[str]  # of the plug-in
+    name: ClassVar[str]
     handles_degeneracy: ClassVar[bool] = True  # it converges where active constraints are linearly dependent
     largest_gap: ClassVar[float] = np.inf  # the largest scaled shooting gap that it may start from
-    infeasible_status: ClassVar[str | None] = None  # how it says that it found the problem infeasible
+    pushes_itself: ClassVar[bool] = False  # inside the bounds, so it is given the guess as it is
+    asks_separately: ClassVar[bool] = False  # for first and for second derivatives
 
     def __init__(self, problem: MultipleShooting, arrays: Arrays, effort: Effort) -> None:
         self.effort, self._arrays = effort, arrays
+
+    @abstractmethod
+    def solve(self, deadline: float) -> bool:
+        """Whether it found a solution. The deadline is on time.monotonic(), for a solver that can heed it."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """How the last solve ended."""
+
+    @property
+    def found_infeasible(self) -> bool:
+        return False
+
+    @property
+    def out_of_time(self) -> bool:
+        """The deadline ended the last solve, and the arrays hold how far it got."""
+        return False
+
+
+class Plugin(NlpSolver):
+    """One of CasADi's `nlpsol` plug-ins, which has the same name."""
+
+    asks_separately = True
+    infeasible_status: ClassVar[str | None] = None  # how it says that it found the problem infeasible
+
+    def __init__(self, problem: MultipleShooting, arrays: Arrays, effort: Effort) -> None:
+        super().__init__(problem, arrays, effort)
         derivatives = [problem.final_values(), *self.derivatives(problem)]
         options = {
             "cache": {function.name(): function for function in derivatives},
@@ -64,13 +92,12 @@ class NlpSolver(ABC):
     def derivatives(self, problem: MultipleShooting) -> list[ca.Function]:
         """Under the names, and in the forms, that CasADi's interface to this solver asks for."""
 
-    def solve(self) -> bool:
+    def solve(self, deadline: float) -> bool:
         self._run()
         self.stats = self._buffer.stats()
         return bool(self.stats["success"]) and bool(np.isfinite(self._arrays.x).all())
 
     def describe(self) -> str:
-        """How the last solve ended."""
         return f"{self.name} stopped with status {self.stats['return_status']}"
 
     @property

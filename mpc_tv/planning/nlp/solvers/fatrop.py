@@ -9,12 +9,12 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.planning.nlp.shooting import MultipleShooting
-from mpc_tv.planning.nlp.solvers.base import NlpSolver
+from mpc_tv.planning.nlp.solvers.base import Plugin
 
 MAX_GROWTH = 1e60  # of a small change of state over the horizon
 
 
-class Fatrop(NlpSolver):
+class Fatrop(Plugin):
     """An interior-point method that solves its linear systems stage by stage, with a Riccati recursion."""
 
     name = "fatrop"
@@ -55,7 +55,7 @@ def _stays_finite(problem: MultipleShooting) -> ca.Function:
 
     That would overflow the Riccati recursion. With the Jacobian zeroed, Fatrop fails in good order instead.
     """
-    block, nx = problem.jacobian_block, problem.stage.variables["x"].stop
+    block, nx = problem.functions.jacobian, problem.stage.variables["x"].stop
     entries = ca.SX.sym("entries", block.nnz(), problem.n)
     direction = ca.SX(ca.DM(np.sqrt(np.arange(2.0, nx + 2))))  # no plant's symmetry makes this one special
     finite = ca.SX(1)

@@ -5,11 +5,11 @@ from typing import Any
 import casadi as ca
 
 from mpc_tv.planning.nlp.shooting import MultipleShooting
-from mpc_tv.planning.nlp.solvers.base import NlpSolver
+from mpc_tv.planning.nlp.solvers.base import Plugin
 
 
-class Ipopt(NlpSolver):
-    """An interior-point method on general sparse algebra: slower than Fatrop, and harder to upset."""
+class Ipopt(Plugin):
+    """An interior-point method on general sparse algebra: slow, and hard to upset."""
 
     name = "ipopt"
     infeasible_status = "Infeasible_Problem_Detected"
