@@ -9,6 +9,7 @@ from typing import Any
 
 import casadi as ca
 
+from mpc_tv.errors import ArgumentError
 from mpc_tv.model.blend import blend
 from mpc_tv.model.plant import Plant
 
@@ -60,6 +61,8 @@ def plant_model(plant: Plant) -> Model:
     The inputs are `alpha_<mode>`, each mode's weight, and then the continuous ones. Signals are time-varying
     parameters, and so is `t` if the equations name it.
     """
+    if plant.delays:
+        raise ArgumentError("a do-mpc model has no dead times, so none can be made of a plant with delays")
     x, u, s, p, t = plant.symbols
     weights = ca.SX.sym("weights", len(plant.modes))
     rhs, outputs = blend(plant.dynamics, weights), blend(plant.outputs, weights)

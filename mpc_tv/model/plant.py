@@ -7,6 +7,9 @@ from typing import NamedTuple
 import casadi as ca
 
 from mpc_tv.arrays import Floats
+from mpc_tv.model.delays import Delays
+from mpc_tv.model.due import DueTimes
+from mpc_tv.model.switching import Switching
 
 
 class Symbols(NamedTuple):
@@ -14,9 +17,17 @@ class Symbols(NamedTuple):
 
     x: ca.SX  # states
     u: ca.SX  # continuous inputs
-    s: ca.SX  # signals
+    s: ca.SX  # signals, then the delayed values
     p: ca.SX  # parameters
     t: ca.SX
+
+
+def differs_by_mode(per_mode: Sequence[ca.SX], modes: Sequence[int]) -> bool:
+    """Whether something that applies in these modes depends on the mode."""
+    if len(modes) < len(per_mode):
+        return True
+    merged = ca.cse(list(per_mode))  # merging common subexpressions makes equal formulas identical
+    return not all(ca.is_equal(merged[0], other) for other in merged[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,11 @@ class Constraint:
     modes: tuple[int, ...]  # where it applies
     penalty: float | None  # None: hard
     at_end: bool
+    due: DueTimes | None = None  # then it holds at these times only
+
+    @property
+    def always(self) -> bool:
+        return not self.at_end and self.due is None
 
     def violation(self, mode: int) -> ca.SX:
         """By how much the constraint is broken in this mode; zero where it is kept or does not apply."""
@@ -67,6 +83,13 @@ class Plant:
     terminal: ca.SX  # depends on neither mode nor inputs
     outputs: tuple[ca.SX, ...]  # for each mode: the measurements
     constraints: tuple[Constraint, ...]
+    switching: Switching
+    delays: Delays
+
+    @property
+    def delayed(self) -> ca.SX:
+        """The symbols of the delayed values."""
+        return self.symbols.s[len(self.signals) :, :]
 
     @property
     def measured_states(self) -> list[int | None]:
@@ -79,7 +102,7 @@ class Plant:
 
     def penalty(self, mode: int, *, at_end: bool = False) -> ca.SX:
         """What the soft constraints add to the running cost, or to the terminal cost."""
-        soft = [c for c in self.constraints if c.penalty is not None and c.at_end == at_end]
+        soft = [c for c in self.constraints if c.penalty is not None and (c.at_end if at_end else c.always)]
         return sum((c.penalty * c.violation(mode) ** 2 for c in soft), ca.SX(0))
 
     def function(self, name: str, outputs: Sequence[ca.SX]) -> ca.Function:

@@ -44,7 +44,7 @@ def diagnose(scenario: Scenario) -> Diagnosis:
         eigenvalues = {} if scenario.plant.discrete else start.eigenvalues()
     if coarse := judge_step(eigenvalues, scenario.controller, scenario.clock):
         findings.append(_Finding(("controller", "step"), coarse.message, coarse.unstable))
-    findings += _idle(scenario)
+    findings += [*_idle(scenario), *_never_due(scenario)]
 
     mistakes, warnings = Mistakes(scenario._document), Mistakes(scenario._document)
     for keys, message, fatal in findings:
@@ -76,7 +76,10 @@ class _Start:
 
     def __init__(self, scenario: Scenario) -> None:
         self._plant = plant = scenario.plant
-        self._signals = scenario.signals.sample(np.zeros(1), plant.parameter_values)[0]
+        under_way = plant.delays.at_start(plant.initial_mode, plant.parameter_values)
+        self._signals = np.append(
+            scenario.signals.sample(np.zeros(1), plant.parameter_values), under_way.values
+        )
         rest = np.clip(0.0, plant.input_min, plant.input_max)
         low = np.where(np.isfinite(plant.input_min), plant.input_min, rest - 1)
         high = np.where(np.isfinite(plant.input_max), plant.input_max, rest + 1)
@@ -107,7 +110,7 @@ class _Start:
         """Those that no choice of mode or input can keep at first."""
         plant = self._plant
         for index, constraint in enumerate(plant.constraints):
-            if constraint.penalty is not None or constraint.at_end:
+            if constraint.penalty is not None or not constraint.always:
                 continue
             violations = ca.vcat([constraint.violation(mode) for mode in range(len(plant.modes))])
             if not ca.depends_on(violations, plant.symbols.u) and (self._at(violations) > 1e-9).all():
@@ -142,7 +145,23 @@ def _expressions(plant: Plant, mode: int) -> tuple[list[Keys], ca.SX]:
         if mode in constraint.modes:
             keys.append(("constraints", index, "require"))
             rows.append(ca.sum1(constraint.excess[mode]))
+    keys += [("objective", "switching", index, "cost") for index in range(len(plant.switching))]
+    keys += [("plant", "delays", delay.name, "of") for delay in plant.delays]
+    rows += [*(cost.price for cost in plant.switching), *(delay.sent[mode] for delay in plant.delays)]
     return keys, ca.vcat(rows)
+
+
+def _never_due(scenario: Scenario) -> Iterator[_Finding]:
+    until, describe = scenario.controller.until, scenario.clock.describe
+    for index, constraint in enumerate(scenario.plant.constraints):
+        if (due := constraint.due) is None:
+            continue
+        if early := [t for t in due.once if t < 0 or (t == 0 and not due.of_action)]:
+            message = f"t = {describe(early[0])} is not after the start, so nothing is due then"
+            yield _Finding(("constraints", index, "at"), message)
+        if late := [t for t in due.once if until is not None and t > until * (1 + 1e-9)]:
+            message = f"t = {describe(late[0])} is after controller.until, so nothing is due then"
+            yield _Finding(("constraints", index, "at"), message)
 
 
 def _idle(scenario: Scenario) -> Iterator[_Finding]:
@@ -152,13 +171,18 @@ def _idle(scenario: Scenario) -> Iterator[_Finding]:
     given = ca.SX.sym("given", len(scenario.signals.series))
     columns = [_expressions(plant, mode)[1] for mode in range(len(plant.modes))]
     everything = ca.vertcat(*columns, *plant.outputs, scenario.signals.expression(t, p, given))
-    for section, names, symbols in (("inputs", plant.inputs, u), ("parameters", plant.parameters, p)):
+    for section, names, symbols in (
+        ("inputs", plant.inputs, u),
+        ("parameters", plant.parameters, p),
+        ("delays", tuple(delay.name for delay in plant.delays), plant.delayed),
+    ):
         for name, used in zip(
             names, ca.which_depends(everything, symbols, 1, False) if names else (), strict=True
         ):
             if not used:
                 yield _Finding(("plant", section, name), "has no effect on anything")
-    if not plant.constraints and all(cost.is_zero() for cost in (*plant.running, plant.terminal)):
+    costs = (*plant.running, plant.terminal, *(cost.price for cost in plant.switching))
+    if not plant.constraints and all(cost.is_zero() for cost in costs):
         yield _Finding(
             ("objective",), "there is no objective and no constraint, so any plan is as good as another"
         )

@@ -6,19 +6,23 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
+from mpc_tv.clock import Clock
+from mpc_tv.model.delays import Delays
 from mpc_tv.model.expression import Expression
 from mpc_tv.model.parser import as_written
-from mpc_tv.model.plant import Constraint, Plant
+from mpc_tv.model.plant import Constraint, Plant, differs_by_mode
+from mpc_tv.model.switching import Switching
 from mpc_tv.scenario.document import ANY, Keys
-from mpc_tv.scenario.mistakes import Mistakes
+from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.names import ZERO, Kind, Names
 from mpc_tv.scenario.scope import Scope
 from mpc_tv.scenario.spec import ConstraintSpec, InputSpec, PlantSpec, ScenarioSpec, StateSpec
+from mpc_tv.scenario.timed import read_delays, read_due_times, read_switching
 
 __all__ = ["build_plant"]
 
 
-def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, mistakes: Mistakes) -> Plant:
+def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, clock: Clock, mistakes: Mistakes) -> Plant:
     plant = spec.plant
     states = {name: plant.states.get(name, StateSpec()) for name in names.listed("states")}
     inputs = {name: plant.inputs.get(name, InputSpec()) for name in names.listed("inputs")}
@@ -31,6 +35,9 @@ def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, mistakes: Mistak
     )
     labelled = states | inputs | plant.signals
     initial_mode = plant.initial_mode
+    _, u, s, p, t = scope.symbols
+    rest = np.clip(0.0, _column(inputs, "min"), _column(inputs, "max"))
+    switching = list(read_switching(spec.objective.switching, names, scope, mistakes))
     return Plant(
         states=tuple(states),
         modes=names.modes,
@@ -56,7 +63,9 @@ def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, mistakes: Mistak
         running=scope.in_modes(names.read(("objective", "running"), spec.objective.running)),
         terminal=scope.evaluate(terminal),
         outputs=_stack(list(measurements.values()), names, scope),
-        constraints=tuple(_constraints(spec.constraints, names, scope, mistakes)),
+        constraints=tuple(_constraints(spec.constraints, names, scope, clock, mistakes)),
+        switching=Switching.of(switching, s[: len(names.listed("signals")), :], p, t),
+        delays=Delays.of(list(read_delays(plant, names, scope, clock, mistakes)), u, p, rest),
     )
 
 
@@ -125,7 +134,7 @@ def _measurements(spec: ScenarioSpec, names: Names, mistakes: Mistakes) -> dict[
 
 
 def _constraints(
-    specs: Sequence[ConstraintSpec], names: Names, scope: Scope, mistakes: Mistakes
+    specs: Sequence[ConstraintSpec], names: Names, scope: Scope, clock: Clock, mistakes: Mistakes
 ) -> Iterator[Constraint]:
     for index, spec in enumerate(specs):
         keys = ("constraints", index, "require")
@@ -134,13 +143,19 @@ def _constraints(
         if problem := _comparison_problem(expression.comparisons):
             mistakes.add(keys, problem)
             continue
+        text, excess, due = expression.text, scope.in_modes(expression, Expression.excess), None
+        if spec.at not in (["always"], ["end"]):
+            acts = differs_by_mode(excess, modes) or ca.depends_on(ca.vcat(excess), scope.symbols.u)
+            due = read_due_times(("constraints", index, "at"), spec.at, clock, mistakes, of_action=acts)
+            text += f" at {shorten(', '.join(spec.at))}"
         yield Constraint(
-            text=expression.text,
-            excess=scope.in_modes(expression, Expression.excess),
+            text=text,
+            excess=excess,
             equality=expression.comparisons == ("==",),
             modes=modes,
             penalty=spec.penalty,
-            at_end=spec.at == "end",
+            at_end=spec.at == ["end"],
+            due=due,
         )
 
 
@@ -149,8 +164,8 @@ def _modes(keys: Keys, listed: list[str] | None, names: Names, mistakes: Mistake
         return tuple(range(len(names.modes)))
     if not listed:
         mistakes.add(keys, "lists no mode; leave it out for all modes")
-    indices = {names.index((*keys, place), name, "modes") for place, name in enumerate(listed)}
-    return tuple(sorted(index for index in indices if index is not None))
+        return ()
+    return names.group(keys, listed).members
 
 
 def _comparison_problem(operators: tuple[str, ...]) -> str | None:

@@ -61,9 +61,9 @@ class EstimatorSettings(BaseModel):
             for _, message in _unknown("parameters", self.parameters, plant.parameters, "parameters")
         ]
         found += [
-            (("parameters",), f"{name!r} cannot be estimated: neither dynamics nor measurements use it")
+            (("parameters",), f"{name!r} cannot be estimated: {cause}")
             for name in self.parameters
-            if name in plant.parameters and not _shows(plant, name)
+            if name in plant.parameters and (cause := _hindrance(plant, name))
         ]
         if len(set(self.parameters)) < len(self.parameters):
             found.append((("parameters",), "a parameter is listed twice"))
@@ -73,9 +73,14 @@ class EstimatorSettings(BaseModel):
         return found
 
 
-def _shows(plant: "Plant", parameter: str) -> bool:
+def _hindrance(plant: "Plant", parameter: str) -> str | None:
     symbol = plant.symbols.p[plant.parameters.index(parameter)]
-    return bool(ca.depends_on(ca.vertcat(*plant.dynamics, *plant.outputs), symbol))
+    for delay in plant.delays:
+        if ca.depends_on(ca.vcat(delay.sent), symbol):
+            return f"it is part of what {delay.name} delays; write it where that value arrives instead"
+    if not ca.depends_on(ca.vertcat(*plant.dynamics, *plant.outputs), symbol):
+        return "neither dynamics nor measurements use it"
+    return None
 
 
 def _unknown(key: str, given: Iterable[str], known: Sequence[str], kind: str) -> Iterator[Problem]:

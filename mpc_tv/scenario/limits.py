@@ -14,10 +14,14 @@ MAX_NAMES = {
     "inputs": 1_000,
     "signals": 1_000,
     "tables": 200,
+    "delays": 100,
     "parameters": 10_000,
     "define": 10_000,
 }
 MAX_RULES = 500
+MAX_SWITCHING_COSTS = 500
+MAX_DUE_TIMES = 10_000  # of one constraint
+MAX_DELAY_STEPS = 200  # each is one more state for the planner
 MAX_OPERATIONS = 1_000_000  # in all expressions, times the number of modes
 
 MAX_INTERVALS = 100_000  # in the horizon

@@ -1,7 +1,7 @@
 """The names that a scenario declares, and its expressions read and checked against them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
@@ -10,6 +10,7 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.model.expression import Expression
 from mpc_tv.model.functions import CONSTANTS, FUNCTIONS, Function
 from mpc_tv.model.lookup import lookup_table
+from mpc_tv.model.modes import ModeGroup
 from mpc_tv.model.parser import as_written, canonical, parse
 from mpc_tv.scenario.document import ANY, Keys
 from mpc_tv.scenario.limits import MAX_NAME_LENGTH, MAX_NAMES, MAX_OPERATIONS
@@ -29,6 +30,7 @@ class Kind(StrEnum):
     INPUT = "an input"
     PARAMETER = "a parameter"
     SIGNAL = "a signal"
+    DELAYED = "a delayed value"
     MODE_VALUE = "a value of the modes"
     DEFINE = "defined under define"
     TIME = "the time"
@@ -39,6 +41,7 @@ _SECTIONS: dict[Keys, Kind] = {
     ("inputs",): Kind.INPUT,
     ("parameters",): Kind.PARAMETER,
     ("signals",): Kind.SIGNAL,
+    ("delays",): Kind.DELAYED,
     ("define",): Kind.DEFINE,
     ("modes", ANY): Kind.MODE_VALUE,
 }
@@ -85,6 +88,13 @@ class Names:
             advice = suggestion(name, self.listed(section))
             self._mistakes.add(keys, f"there is no {section[:-1]} {shorten(name)!r}{advice}")
         return index
+
+    def group(self, keys: Keys, listed: Sequence[str]) -> ModeGroup:
+        """The modes that a list of names stands for."""
+        if not listed:
+            self._mistakes.add(keys, "lists no mode")
+        indices = {self.index((*keys, place), name, "modes") for place, name in enumerate(listed)}
+        return ModeGroup(tuple(sorted(index for index in indices if index is not None)), len(self.modes))
 
     def read(self, keys: Keys, text: str) -> Expression:
         """The expression; ZERO if it has a mistake."""

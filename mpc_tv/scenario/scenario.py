@@ -34,6 +34,7 @@ from mpc_tv.scenario.settings import (
 from mpc_tv.scenario.signal_sources import FileSignal, SignalBuilder
 from mpc_tv.scenario.sources import Sources, anchor_paths
 from mpc_tv.scenario.spec import ScenarioSpec
+from mpc_tv.scenario.timed import check_against_grid
 from mpc_tv.scenario.timing import ControlGrid, Timing, build_clock, build_timing
 from mpc_tv.scenario.validation import validate
 from mpc_tv.spelling import closest
@@ -132,7 +133,9 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
     timing = build_timing(spec, clock, mistakes)
     names = Names(spec.plant, mistakes)
     scope = Scope(names)
-    plant = build_plant(spec, names, scope, mistakes)
+    plant = build_plant(spec, names, scope, clock, mistakes)
+    if timing is not None:
+        check_against_grid(plant.delays, timing.grid, clock, mistakes)
     builder = SignalBuilder(names, scope, clock, stored, mistakes)
     signals = true_signals = builder.lay_over(
         "plant", spec.plant.signals, timing.foresight if timing else None

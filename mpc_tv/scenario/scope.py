@@ -22,14 +22,19 @@ class Scope:
 
     def __init__(self, names: Names) -> None:
         self._names = names
-        sections = {"x": "states", "u": "inputs", "s": "signals", "p": "parameters"}
-        columns = {letter: ca.SX.sym(letter, len(names.listed(key))) for letter, key in sections.items()}
+        sections = {
+            "x": names.listed("states"),
+            "u": names.listed("inputs"),
+            "s": names.listed("signals") + names.listed("delays"),
+            "p": names.listed("parameters"),
+        }
+        columns = {letter: ca.SX.sym(letter, len(listed)) for letter, listed in sections.items()}
         self.symbols = Symbols(**columns, t=ca.SX.sym("t"))
 
         self.shared = {name: ca.SX(value) for name, value in CONSTANTS.items()}
         self.shared |= dict.fromkeys(names.kinds, ca.SX(0))  # stays so where a definition is wrong
-        for letter, key in sections.items():
-            self.shared |= zip(map(canonical, names.listed(key)), ca.vertsplit(columns[letter]), strict=True)
+        for letter, listed in sections.items():
+            self.shared |= zip(map(canonical, listed), ca.vertsplit(columns[letter]), strict=True)
         self.shared["t"] = self.symbols.t
 
         self._varying = {name for name, kind in names.kinds.items() if kind == Kind.MODE_VALUE}

@@ -87,7 +87,7 @@ class SignalBuilder:
             reason = "a signal is known ahead, so it may use only t, parameters and other signals"
             expression = self._names.read(keys, spec.value)
             expression = self._names.forbid(
-                keys, expression, (Kind.STATE, Kind.INPUT, Kind.MODE_VALUE), reason
+                keys, expression, (Kind.STATE, Kind.INPUT, Kind.MODE_VALUE, Kind.DELAYED), reason
             )
             return expression if expression.names else _finite(float(self._scope.evaluate(expression)))
         if any(self._mistakes.spoiled((key,)) for key in ("time_unit", "start", "time_zone")):
@@ -168,7 +168,7 @@ class SignalBuilder:
             if formula.jumps(names.functions) or not jumping.isdisjoint(formula.names):
                 jumping.add(name)
         signals, jumps = [values[name] for name in listed], [name in jumping for name in listed]
-        return tabulate_formulas(signals, jumps, symbols.t, symbols.s, symbols.p, given)
+        return tabulate_formulas(signals, jumps, symbols.t, symbols.s[: len(listed), :], symbols.p, given)
 
 
 def describe_span(clock: Clock, *ends: float) -> str:

@@ -109,6 +109,14 @@ Measurements = list[Text] | dict[str, Sensor]
 _MEASUREMENTS = "What the sensors read: a list of states, or names with expressions."
 
 
+class DelaySpec(Section):
+    """A dead time: a value that arrives later than it is sent."""
+
+    of: Formula | None = key("What is sent: an input, or a value of the modes.")
+    by: Duration | None = key("How much later it arrives.")
+    initial: Number | None = key("What was sent before t = 0; by default the initial mode's value.")
+
+
 class PlantSpec(Section):
     """The model: its variables, its modes and its equations."""
 
@@ -121,10 +129,21 @@ class PlantSpec(Section):
     parameters: dict[str, Number] = key("Constants, which can be changed while the controller runs.", {})
     tables: dict[str, LookupSpec] = key("Look-up tables in one or two arguments, called as functions.", {})
     signals: dict[str, Signal] = key("What is known ahead: numbers, expressions in t, or tables.", {})
+    delays: dict[str, DelaySpec] = key("Inputs and values of the modes after a dead time.", {})
     define: dict[str, Formula] = key("Named expressions, in any order.", {})
     dynamics: dict[str, Formula] | None = key("Each state's derivative, per unit of plant time.")
     update: dict[str, Formula] | None = key("Each state's next value, for a discrete-time plant.")
     measurements: Measurements | None = key(_MEASUREMENTS)
+
+
+class SwitchingSpec(Section):
+    """What one kind of switch costs."""
+
+    start: Texts | None = key("Charged on entering this mode or group.")
+    stop: Texts | None = key("Charged on leaving this mode or group.")
+    old: Texts | None = key("With to: charged on a move from this mode or group.", alias="from")
+    new: Texts | None = key("With from: charged on a move into this mode or group.", alias="to")
+    cost: Formula | None = key("A number, or an expression in parameters, signals and t.")
 
 
 class ObjectiveSpec(Section):
@@ -132,6 +151,7 @@ class ObjectiveSpec(Section):
 
     running: Formula = key("Integrated over time; summed over the steps of a discrete-time plant.", "0")
     terminal: Formula = key("Charged at the horizon's end.", "0")
+    switching: list[SwitchingSpec] = key("Charged at each start, stop or other move between modes.", [])
 
 
 class ConstraintSpec(Section):
@@ -140,7 +160,11 @@ class ConstraintSpec(Section):
     require: Formula | None = key("A comparison, such as 18 <= T <= 24.")
     penalty: Positive | None = key("Makes it soft, at a cost of penalty * violation^2.")
     modes: Texts | None = key("The modes in which it holds; by default all.", alias="in")
-    at: Literal["always", "end"] = key("Whether it holds only at the horizon's end.", "always")
+    at: Texts = key(
+        'When it holds: always, at the horizon\'s end, or at times: "06:00" each day, plant times and dates.',
+        ["always"],
+        examples=["always", "end", "06:00"],
+    )
 
 
 class SafeModeSpec(Section):

@@ -18,7 +18,15 @@ from mpc_tv.scenario.spec import ScenarioSpec
 from mpc_tv.scenario.tables.zones import parse_zone
 from mpc_tv.spelling import suggestion
 
-__all__ = ["ControlGrid", "Timing", "build_clock", "build_timing", "positive_duration"]
+__all__ = [
+    "ControlGrid",
+    "Timing",
+    "build_clock",
+    "build_timing",
+    "looks_like_date",
+    "positive_duration",
+    "read_date",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +60,7 @@ def build_clock(spec: ScenarioSpec, mistakes: Mistakes) -> Clock:
         with mistakes.caught(("start",)):
             if unit is None:
                 raise ArgumentError("a calendar time needs time_unit")
-            start = _start(spec.start, UTC if mistakes.spoiled(("time_zone",)) else zone)
+            start = read_date(spec.start, UTC if mistakes.spoiled(("time_zone",)) else zone)
     return Clock(unit, start, zone)
 
 
@@ -116,7 +124,11 @@ def _zone(text: str) -> tzinfo:
     return zone
 
 
-def _start(text: str, zone: tzinfo | None) -> datetime:
+def looks_like_date(text: str) -> bool:
+    return bool(re.match(r"\d{4}-\d", _as_iso(text.strip())))
+
+
+def read_date(text: str, zone: tzinfo | None) -> datetime:
     try:
         start = datetime.fromisoformat(_as_iso(text.strip()))
     except ValueError:
