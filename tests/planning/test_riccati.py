@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.cases import load_case
 from mpc_tv.planning import Plan, Planner
 from mpc_tv.planning.nlp.solvers.recursion import feedback, new_quadratic
 from mpc_tv.planning.nlp.solvers.riccati import Riccati
@@ -66,6 +67,12 @@ def test_the_solution_and_its_costates_are_ipopts(name, iterations):
     assert ours.states == approx(theirs.states, abs=1e-4)
     assert ours.costates == approx(theirs.costates, rel=1e-3, abs=1e-4)
     assert max(iterations) < 70
+
+
+def test_a_problem_with_many_limits_that_is_not_convex_needs_no_second_solver(iterations):
+    """The barrier parameter has to be held on the way, and then to fall again."""
+    assert relaxed(load_case("microgrid")).feasible
+    assert max(iterations) < 150
 
 
 def test_the_gains_solve_the_linear_quadratic_problem():

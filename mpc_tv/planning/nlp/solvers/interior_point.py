@@ -37,11 +37,12 @@ CONDITION = np.dtype(
     ]
 )
 
-# These were chosen on the plants of benchmarks/solvers.py, where halving or doubling one changes little.
+# These were chosen on the plants of benchmarks/solvers.py.
 GIVE = 1e-8  # δ, for a multiplier of up to 100; a larger one must be able to move further
 FALL, SLOW_FALL = 0.03, 0.5  # the least μ / gap; slow where the problem is not convex, or it would crawl
 PATIENCE = 5  # iterations without progress, after which μ is held until its barrier problem is solved
 SHORT, MOST_SHORT = 1e-2, 5  # a jam: more than so many steps in a row are shorter than this
+MOST_STALE = 60  # and so are more iterations without progress than this
 
 
 class Workspace(NamedTuple):
@@ -91,7 +92,7 @@ def minimise(
         error, gap, limits = _linearise(z, lq, count)
         if error <= tolerance:
             return SOLVED, iteration
-        if iteration == most or short > MOST_SHORT:
+        if iteration == most or short > MOST_SHORT or stale > MOST_STALE:
             return TOO_MANY if iteration == most else JAMMED, iteration
         if deadline < np.inf and read_clock(clock) > deadline:
             return TOO_LATE, iteration
@@ -105,14 +106,15 @@ def minimise(
         last_shift = shift or last_shift
 
         best_error, stale = (error, 0) if error < 0.99 * best_error else (best_error, stale + 1)
-        if holding and error < 10 * mu:
+        solved_at = max(10.0, 2 * limits)  # the error, in units of μ, at which a barrier problem is solved
+        if holding and error < solved_at * mu:
             holding, best_error, stale = False, error, 0
-        last_mu, reach, least = mu, 0.0, tolerance / max(10.0, 2 * limits)
+        last_mu, reach = mu, 0.0
         if not holding:  # the predictor aims at τ = 0, and the further it gets, the more μ may fall
             step, dual_step = _direction(z, lq, count, 0.0, 0.0, 0.0)
             share = min(_gap(z, count, step, dual_step) / gap, 1.0) ** 3
             reach, holding = step * dual_step, stale > PATIENCE
-            mu = max(gap * max(share, SLOW_FALL if shift or holding else FALL), least)
+            mu = max(gap * max(share, SLOW_FALL if shift or holding else FALL), tolerance / solved_at)
 
         entries = entries if mu == last_mu else 0  # another μ makes another merit
         step, dual_step, entries = _line_search(z, lq, count, now, mu, reach, entries, tolerance)

@@ -47,10 +47,8 @@ class Riccati(NlpSolver):
         n, functions, size, count = problem.n, problem.functions, len(arrays.x), len(arrays.lam_g)
         self._lq = lq = new_quadratic(functions.jacobian, functions.hessian, problem.stage.carried, n)
         conditions = np.zeros(count + 2 * size, CONDITION)
-        conditions["variable"][problem.gap_rows], conditions["sign"][problem.gap_rows] = (
-            problem.gap_columns,
-            1,
-        )
+        conditions["variable"][problem.gap_rows] = problem.gap_columns
+        conditions["sign"][problem.gap_rows] = 1
         costs, rows, gradient, self._one = np.zeros(n), np.zeros(count), np.zeros(lq.primal.size), np.ones(1)
         given, values = problem.split(arrays.x, arrays.p), [costs[:, None], rows.reshape(n, -1)]
         self._work = Workspace(
@@ -93,9 +91,8 @@ class Riccati(NlpSolver):
             self._slacks += mu
             arrays.lam_x[:] = arrays.lam_g[:] = 0
         bounds = z.conditions[len(z.rows) : count]
-        arrays.lam_x[:] = np.bincount(
-            bounds["variable"].view(int), bounds["sign"] * bounds["y"], len(z.point)
-        )
+        signed = bounds["sign"] * bounds["y"]
+        arrays.lam_x[:] = np.bincount(bounds["variable"].view(np.int64), signed, len(z.point))
         arrays.f[0] = z.costs.sum()
         return self._ending == interior_point.SOLVED
 
