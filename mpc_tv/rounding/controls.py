@@ -187,7 +187,7 @@ def _starting_with(rules: RuleSet, first: int, grid: Floats) -> RuleSet:
     rule = Unavailable(
         context=rules.context,
         text=f"first_mode: {rules.modes[first]}",
-        group=rules.context.all_modes - {first},
+        of=tuple(name for name in rules.modes if name != rules.modes[first]),
         times=SingleSpan(*grid[:2]),
     )
     return replace(rules, rules=(*rules, rule))

@@ -7,7 +7,7 @@ from mpc_tv.rounding.amdr import amdr
 from mpc_tv.rounding.exact import WORK_LIMIT, ExactSearch
 from mpc_tv.rounding.greedy import sur
 from mpc_tv.rounding.problem import Problem
-from mpc_tv.rounding.sequences import count_switches, deviation
+from mpc_tv.rounding.sequences import deviation
 from mpc_tv.rules import Automaton, follow
 from mpc_tv.rules.conflicts import longest_start
 
@@ -23,7 +23,7 @@ def round_plan(
     plan = _first_plan(problem, capped, method)
     if plan is None:
         lazy, _ = follow(automaton, np.full(len(dt), -1))
-        capped = automaton.capped(count_switches(lazy, automaton.previous))
+        capped = automaton.capped(automaton.switches(lazy))
         if (plan := _first_plan(problem, capped, method)) is None:
             return lazy
     if method == "exact":

@@ -12,6 +12,9 @@ How a rule reaches the rounder:
    `duties.py` lets them see early that a `min_total_on` is lost.
 4. Where no plan keeps all rules, `resolve_conflicts` waives as little as it can.
 
+All this is for one bank of actuators (`mpc_tv/modes.py`). Where `banking.py` makes several, an automaton
+covers a `Block` of one or two, and `JointRules` makes their plans fit together.
+
 `reachability.py` bounds the relaxed problem by the same automaton. `audit.py` checks a finished sequence
 without it.
 """
@@ -20,6 +23,7 @@ from mpc_tv.rules.audit import Breach, audit
 from mpc_tv.rules.automaton import Automaton
 from mpc_tv.rules.conflicts import follow, resolve_conflicts
 from mpc_tv.rules.history import History
+from mpc_tv.rules.joint import JointRules
 from mpc_tv.rules.lookahead import keeps
 from mpc_tv.rules.parse import RULE_SCHEMA, parse_rules
 from mpc_tv.rules.reachability import allowance, available
@@ -31,6 +35,7 @@ __all__ = [
     "Automaton",
     "Breach",
     "History",
+    "JointRules",
     "Rule",
     "RuleError",
     "RuleSet",

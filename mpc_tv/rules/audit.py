@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from mpc_tv.modes import split
 from mpc_tv.rules.applied import Applied, Stay
-from mpc_tv.rules.catalogue.budgets import Budget, Forbid
+from mpc_tv.rules.catalogue.budgets import Budget, Forbid, MaxSwitches
 from mpc_tv.rules.catalogue.totals import Total
 from mpc_tv.rules.catalogue.unavailability import Unavailable
 from mpc_tv.rules.rule import Rule
@@ -32,11 +33,11 @@ class Breach(NamedTuple):
 
 def audit(rules: RuleSet, t: ArrayLike, modes: ArrayLike, initial_mode: int | None = None) -> list[Breach]:
     """Every breach, in order of time. `modes` holds N indices and `t` N + 1 times."""
-    applied = Applied(t, modes, initial_mode, rules.context.run[1])
+    seen = rules.as_seen(t, modes, initial_mode)
     breaches = [
         Breach(index, when, f"{{{rule.text}}} is broken at t = {when:.12g}: {cause}")
         for index, rule in enumerate(rules)
-        for when, cause in _CHECKS[rule.key](rule, applied)
+        for when, cause in _CHECKS[rule.key](rule, seen[rule.context.bank])
     ]
     return sorted(breaches, key=lambda breach: (breach.t, breach.rule))
 
@@ -46,9 +47,22 @@ def _exceeds(more: float, less: float, t: float) -> bool:
     return more - less > 2 * slack(min(more, less), t)
 
 
-def _max_switches(rule: Budget, applied: Applied) -> Faults:
-    group = rule.group
-    events = [t for t, old, new in applied.switches if not group or (old in group) != (new in group)]
+def _positions(rule: Rule, mode: int) -> dict[str, str]:
+    """By actuator. Plain modes are taken for the positions of one that has no name."""
+    context = rule.context
+    if not context.space.actuators:
+        return {"": context.modes[mode]}
+    return context.space.positions(mode) if context.bank is None else context.own.positions[mode]
+
+
+def _max_switches(rule: MaxSwitches, applied: Applied) -> Faults:
+    events = []
+    for t, old, new in applied.switches:
+        if rule.of:
+            events += [t] * ((old in rule.group) != (new in rule.group))
+        else:
+            before, after = _positions(rule, old), _positions(rule, new)
+            events += [t for name in rule.actuators or before if before[name] != after[name]]
     return _over_budget(rule, applied, events)
 
 
@@ -71,8 +85,13 @@ def _over_budget(rule: Budget, applied: Applied, events: list[float]) -> Faults:
 
 
 def _forbid(rule: Forbid, applied: Applied) -> Faults:
+    def holds(name: str, mode: int) -> bool:
+        wanted = split(name) if rule.context.space.actuators else {"": name}
+        return wanted.items() <= _positions(rule, mode).items()
+
     for t, old, new in applied.switches:
-        if old in rule.group and new in rule.target:
+        left = any(holds(name, old) and not holds(name, new) for name in rule.of)
+        if left and any(holds(name, new) and not holds(name, old) for name in rule.to):
             yield t, "the move was made"
 
 

@@ -9,15 +9,22 @@ A rule has up to two guards:
 
 A *stay* is an unbroken time in one mode or group of modes. Between two states of the same time and
 mode, the one that is nowhere larger allows whatever the other allows; searches prune by that (`no_worse`).
+
+A budget may be shared with actuators that the automaton does not follow (`joint.py`). Their planned moves
+are *reserved* events. These enter the state as their time passes, and an own event must leave room for the
+later ones.
 """
 
 import math
 
+import numpy as np
+
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.rules.jit import inlined, inner, kernel
+from mpc_tv.rules.jit import ZERO, inlined, inner, kernel
 from mpc_tv.rules.layout import (
     CLOCK,
     CLOSED,
+    COUNT,
     DUTY,
     END,
     HEAD,
@@ -29,6 +36,7 @@ from mpc_tv.rules.layout import (
     QUOTA,
     START,
     TRIED,
+    WHEN,
     WINDOW,
     Automaton,
     debt,
@@ -63,23 +71,56 @@ __all__ = [
     "release",
     "replay",
     "settle",
+    "spend",
     "switch",
     "usage_key",
 ]
 
 
+@inlined
+def _events(automaton: Automaton, r: int, old: int, new: int) -> int:
+    return ZERO + automaton.events[r, old, new]  # as a full integer, or its users would compile twice
+
+
 @inner
-def opens(automaton: Automaton, r: int, state: Floats) -> float:
-    """The earliest time at which rule r allows its next event."""
+def opens(automaton: Automaton, r: int, state: Floats, count: int) -> float:
+    """The earliest time at which rule r allows so many events at once."""
     rule = automaton.rules[r]
-    if rule.kind == QUOTA:
-        if state[rule.first] < rule.limit:
-            return -math.inf
-        if rule.limit == 0 or rule.span == math.inf:
-            return math.inf
-        border = period_start(automaton, r, period_at(automaton, r, state[CLOCK]) + 1)
-        return border - 0.5 * slack(rule.span, border)
-    return state[rule.first]
+    if rule.kind != QUOTA:
+        return state[rule.first + count - 1] if count <= rule.size else math.inf
+    left = rule.limit - state[rule.first]
+    if count <= left:
+        return -math.inf
+    if rule.limit == 0 or rule.span == math.inf or count > rule.limit + rule.carry:
+        return math.inf
+    periods = max(np.ceil((count - max(left, 0.0)) / rule.limit), 1.0)  # more than 1 to save up for it
+    border = period_start(automaton, r, period_at(automaton, r, state[CLOCK]) + periods)
+    return border - 0.5 * slack(rule.span, border)
+
+
+@inner
+def _crowds_out(automaton: Automaton, r: int, state: Floats, count: int) -> bool:
+    """Whether so many events at the state's time would leave budget r too little for its reserved ones."""
+    rule, now = automaton.rules[r], state[CLOCK]
+    left, then, taken = rule.limit - state[rule.first] - count, now, 0.0
+    for k in range(rule.booked, rule.booked + rule.bookings):
+        when, more = automaton.spans[k, WHEN], automaton.spans[k, COUNT]
+        if when <= now:
+            continue
+        if rule.kind == WINDOW:  # each window that holds these events and ends with a reserved one
+            if when - automaton.margin >= now + rule.span - slack(rule.span, now):
+                return False
+            taken += more
+            if opens(automaton, r, state, count + int(taken)) > when - automaton.margin:
+                return True
+        else:
+            passed = period_at(automaton, r, when) - period_at(automaton, r, then)
+            if passed > 0 and left + (passed - 1) * rule.limit >= rule.carry:
+                return False  # as much is carried over as without these events
+            left, then = left + (passed * rule.limit if passed else 0.0) - more, when
+            if left < 0:
+                return True
+    return False
 
 
 @inner
@@ -136,18 +177,15 @@ def _let_time_pass(automaton: Automaton, source: Floats, state: Floats, t: float
     state[CLOCK] = t
     for r in range(len(automaton.rules)):
         rule = automaton.rules[r]
-        k = rule.first
+        k, since = rule.first, _take_reserved(automaton, r, state, then) if rule.bookings else then
         if rule.kind in (WINDOW, MIN_STAY):
             for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
                 state[i] = max(state[i], t - 2 * automaton.margin)
+        elif rule.kind == QUOTA:
+            _renew(automaton, r, state, since, t)
         elif rule.kind != CLOSED:
             period = period_at(automaton, r, t)
             passed = period - period_at(automaton, r, then)
-            if rule.kind == QUOTA:
-                if passed > 0:
-                    unused = max(rule.limit - state[k], 0.0) + (passed - 1) * rule.limit
-                    state[k] = -min(unused, rule.carry)
-                continue
             if passed > 0:
                 state[k] = debt(automaton, r, period)[1] if rule.kind == DUTY else 0.0
             elapsed = max(t - (period_start(automaton, r, period) if passed > 0 else then), 0.0)
@@ -157,6 +195,50 @@ def _let_time_pass(automaton: Automaton, source: Floats, state: Floats, t: float
                 state[k] += elapsed
 
 
+@inlined
+def _renew(automaton: Automaton, r: int, state: Floats, then: float, t: float) -> None:
+    """Start quota r afresh if a period has begun between the two times."""
+    rule = automaton.rules[r]
+    passed = period_at(automaton, r, t) - period_at(automaton, r, then)
+    if passed > 0:
+        unused = max(rule.limit - state[rule.first], 0.0) + (passed - 1) * rule.limit
+        state[rule.first] = -min(unused, rule.carry)
+
+
+@inner
+def _take_reserved(automaton: Automaton, r: int, state: Floats, then: float) -> float:
+    """Spend budget r's reserved events after `then`, up to the state's time. Returns the last one's time."""
+    rule = automaton.rules[r]
+    for k in range(rule.booked, rule.booked + rule.bookings):
+        when = automaton.spans[k, WHEN]
+        if then < when <= state[CLOCK]:
+            if rule.kind == QUOTA:
+                _renew(automaton, r, state, then, when)
+            _spend(automaton, r, state, when, int(automaton.spans[k, COUNT]))
+            then = when
+    return then
+
+
+@inlined
+def _spend(automaton: Automaton, r: int, state: Floats, t: float, count: int) -> None:
+    """Count events at time t against budget r."""
+    rule = automaton.rules[r]
+    if rule.kind == QUOTA:
+        state[rule.first] += count
+        return
+    end, leaves = rule.first + rule.size, min(t + rule.span - slack(rule.span, t), automaton.cutoff)
+    for i in range(rule.first, end):
+        state[i] = state[i + count] if i + count < end else leaves
+
+
+@kernel
+def spend(automaton: Automaton, state: Floats, counts: Ints) -> None:
+    """Count so many events against each rule, at the state's time. Only a budget has any."""
+    for r in range(len(counts)):
+        if counts[r]:
+            _spend(automaton, r, state, state[CLOCK], counts[r])
+
+
 @inner
 def switch(automaton: Automaton, state: Floats, new: int) -> None:
     """Enter a mode at the state's time, whether or not the rules allow it."""
@@ -164,17 +246,12 @@ def switch(automaton: Automaton, state: Floats, new: int) -> None:
     if new == old:
         return
     state[MODE] = new
-    if old >= 0:
-        state[OVER] += 1
+    state[OVER] += automaton.moves[old, new]
     for r in range(len(automaton.rules)):
         rule = automaton.rules[r]
         k = rule.first
-        if rule.kind == WINDOW and automaton.events[r, old, new]:
-            for i in range(k, k + rule.size - 1):
-                state[i] = state[i + 1]
-            state[k + rule.size - 1] = min(now + rule.span - slack(rule.span, now), automaton.cutoff)
-        elif rule.kind == QUOTA and automaton.events[r, old, new]:
-            state[k] += 1
+        if rule.kind in (WINDOW, QUOTA) and automaton.events[r, old, new]:
+            _spend(automaton, r, state, now, _events(automaton, r, old, new))
         elif rule.kind == MIN_STAY and automaton.inside[r, new] and not automaton.inside[r, old]:
             state[k] = min(now + rule.limit - slack(rule.limit, now), automaton.cutoff)
         elif rule.kind == MAX_STAY and not automaton.inside[r, new]:
@@ -184,9 +261,10 @@ def switch(automaton: Automaton, state: Floats, new: int) -> None:
 @inner
 def breaks(automaton: Automaton, r: int, state: Floats, j: int, old: int, new: int) -> bool:
     """Whether `new` in interval j, after `old`, breaks rule r. The state is that at t[j]."""
-    if automaton.events[r, old, new] and opens(automaton, r, state) > automaton.t[j] - (
-        automaton.margin if j else 0.0
-    ):
+    count = _events(automaton, r, old, new)
+    if count and opens(automaton, r, state, count) > automaton.t[j] - (automaton.margin if j else 0.0):
+        return True
+    if count and automaton.rules[r].bookings and _crowds_out(automaton, r, state, count):
         return True
     return automaton.inside[r, new] and closes(automaton, r, state) - automaton.margin < automaton.t[j + 1]
 
@@ -194,7 +272,7 @@ def breaks(automaton: Automaton, r: int, state: Floats, j: int, old: int, new: i
 @inner
 def permits(automaton: Automaton, state: Floats, j: int, old: int, new: int) -> bool:
     """Whether `new` in interval j, after `old`, keeps the cap and every rule that is not waived."""
-    if old >= 0 and old != new and state[OVER] >= 0:
+    if old >= 0 and old != new and state[OVER] + automaton.moves[old, new] > 0:
         return False
     for r in range(len(automaton.rules)):
         if breaks(automaton, r, state, j, old, new) and not (
@@ -209,8 +287,9 @@ def release(automaton: Automaton, state: Floats, new: int) -> float:
     """The earliest time at which all rules allow a switch from the state's mode to `new`."""
     earliest = -math.inf
     for r in range(len(automaton.rules)):
-        if automaton.events[r, int(state[MODE]), new]:
-            earliest = max(earliest, opens(automaton, r, state))
+        count = _events(automaton, r, int(state[MODE]), new)
+        if count:
+            earliest = max(earliest, opens(automaton, r, state, count))
     return earliest
 
 
@@ -284,10 +363,13 @@ def mix(code: int, number: int) -> int:
 
 
 @kernel
-def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doubts: Floats) -> None:
+def replay(
+    automaton: Automaton, state: Floats, times: Floats, modes: Ints, doubts: Floats, others: Ints
+) -> None:
     """Run modes[k] from times[k] to times[k + 1].
 
     Upper limits count doubts[k] as spent in it too, and a duty takes it off the stay before.
+    `others` is (modes, rules), or has no rows: the events at times[k] of actuators that it does not follow.
     """
     _let_time_pass(automaton, state, state, times[0], -math.inf)
     for k in range(len(modes) + 1):
@@ -302,5 +384,7 @@ def replay(automaton: Automaton, state: Floats, times: Floats, modes: Ints, doub
                 state[rule.first] += doubts[k - 1]
         if k < len(modes):
             switch(automaton, state, modes[k])
+            if len(others):
+                spend(automaton, state, others[k])
             _let_time_pass(automaton, state, state, times[k + 1], -math.inf)
     settle(automaton, state, state, state[CLOCK])

@@ -12,7 +12,7 @@ from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.rules.automaton import CLOCK, CLOSED, DUTY, MODE, Automaton, breaks, replay
 from mpc_tv.rules.backtracking import Trail, begin, extend, new_trail, retreat
 from mpc_tv.rules.history import History
-from mpc_tv.rules.jit import ZERO, kernel
+from mpc_tv.rules.jit import ZERO, inner, kernel
 from mpc_tv.rules.layout import RULE, debt, period_at, period_start
 from mpc_tv.rules.ruleset import RuleSet
 from mpc_tv.rules.tolerance import slack
@@ -124,13 +124,13 @@ def _waive(automaton: Automaton) -> tuple[Automaton, Ints]:
             # Rows compare from the first rule on, so the mode that breaks only later rules wins. A duty's
             # share of a part of a period comes last: nobody chose that amount, and it may not fit.
             ranked = broken[:, np.argsort(_debts(rest)[1], kind="stable")]
-            mode = min(range(len(broken)), key=lambda m: (ranked[m].tolist(), m != rest.previous))
+            mode = min(range(len(broken)), key=lambda m: (ranked[m].tolist(), rest.moves[rest.previous, m]))
             automaton.waived[j] = broken[mode]
             part = np.array([mode])
         plan[j : j + len(part)] = part
         j += len(part)
         state = rest.state.copy()
-        replay(rest, state, rest.t, part, np.zeros(len(part)))
+        replay(rest, state, rest.t, part, np.zeros(len(part)), np.empty((0, 0), np.int64))
         rest = automaton._replace(t=automaton.t[j:], waived=automaton.waived[j:], state=state)
     return automaton, plan
 
@@ -182,19 +182,32 @@ def _find_debts(automaton: Automaton, ends: Floats, shares: Bools) -> None:
                 shares[r] = max(rule.since - start, end - rule.until) > slack(rule.span, end)
 
 
+@inner
+def _next_choice(automaton: Automaton, wish: int, old: int, tried: int) -> int:
+    """The mode to try after `tried`, or -1: the fewest moves from the wish first, then from the old mode."""
+    if tried < 0:
+        return wish if wish >= 0 else max(old, ZERO)
+    moves, best, least = automaton.moves, ZERO - 1, (math.inf, math.inf, ZERO)
+    last = (float(moves[wish, tried]), float(moves[old, tried]), tried)
+    for new in range(moves.shape[1]):
+        rank = (float(moves[wish, new]), float(moves[old, new]), new)
+        if last < rank and rank < least:
+            best, least = new, rank
+    return best
+
+
 @kernel
 def _search(automaton: Automaton, trail: Trail, wish: Ints, plan: Ints, longest: Ints) -> int:
     begin(automaton, trail)
     j = length = agreed = ZERO  # `plan` and `longest` agree before interval `agreed`
     while j < len(plan):
         old = plan[j - 1] if j else int(automaton.state[MODE])
-        for rank in range(-2, automaton.events.shape[2]):
-            new = wish[j] if rank == -2 else old if rank == -1 else rank
-            repeated = (rank > -2 and new == wish[j]) or (rank > -1 and new == old)
-            if new >= 0 and not repeated and extend(automaton, trail, j, new):
-                plan[j] = new
-                j += 1
-                break
+        new = _next_choice(automaton, wish[j], old, ZERO - 1)
+        while new >= 0 and not extend(automaton, trail, j, new):
+            new = _next_choice(automaton, wish[j], old, new)
+        if new >= 0:
+            plan[j] = new
+            j += 1
         else:
             if not retreat(automaton, trail, j):
                 break

@@ -38,7 +38,7 @@ from mpc_tv.rules.automaton import (
     Automaton,
     opens,
 )
-from mpc_tv.rules.jit import Detached, inlined, inner
+from mpc_tv.rules.jit import ZERO, Detached, inlined, inner
 from mpc_tv.rules.layout import END, START, next_debt, period_at, period_start
 from mpc_tv.rules.tolerance import slack
 
@@ -162,7 +162,7 @@ def _leeway(automaton: Automaton, r: int, state: Floats, start: float, end: floa
         elif rule.kind in (WINDOW, QUOTA, MIN_STAY):
             on_starts, on_stops = _watches(automaton, q, r)
             if on_starts:
-                earliest = max(earliest, opens(automaton, q, state))
+                earliest = max(earliest, opens(automaton, q, state, ZERO + 1))
             if rule.kind == MIN_STAY:
                 pause = max(pause, rule.limit if on_starts else 0.0)
                 shortest = max(shortest, rule.limit if on_stops else 0.0)
@@ -224,8 +224,8 @@ def _watches(automaton: Automaton, q: int, r: int) -> tuple[bool, bool]:
     for idle in range(automaton.events.shape[2]):
         for working in range(automaton.events.shape[2] if automaton.inside[r, idle] else 0):
             if not automaton.inside[r, working]:
-                on_starts &= automaton.events[q, idle, working]
-                on_stops &= automaton.events[q, working, idle]
+                on_starts &= automaton.events[q, idle, working] > 0
+                on_stops &= automaton.events[q, working, idle] > 0
     return on_starts, on_stops
 
 

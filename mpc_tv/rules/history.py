@@ -3,11 +3,14 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mpc_tv.errors import ArgumentError
+from mpc_tv.modes import ModeSpace
 
 if TYPE_CHECKING:
     from mpc_tv.rules.ruleset import RuleSet
@@ -52,7 +55,7 @@ class History:
 
     @property
     def switches(self) -> int:
-        """How many were made in all."""
+        """The changes of mode that were made in all."""
         first_is_none = bool(self.modes) and self.before in (None, self.modes[0])
         return len(self.modes) - first_is_none + sum(self.past.moves.values())
 
@@ -96,7 +99,12 @@ class History:
                 moves[self.before, mode] += 1
             spent[mode] = spent.get(mode, 0.0) + (self.times[k + 1] - self.times[k]) + self.doubts[k]
             self.before = mode
-        self.past = Past(dict(moves), spent, carried)
+        space = rules.context.space
+        self.past = (
+            Past(dict(moves), spent, carried)
+            if space.listed
+            else Past(*_by_bank(space, moves, spent), carried)
+        )
         del self.times[:count], self.modes[:count], self.doubts[:count]
 
     def to_dict(self, mode_names: Sequence[str]) -> dict[str, Any]:
@@ -111,27 +119,27 @@ class History:
         }
 
     @classmethod
-    def from_dict(cls, data: Any, mode_names: Sequence[str]) -> "History":
+    def from_dict(cls, data: Any, modes: Sequence[str] | ModeSpace) -> "History":
         """Raises ValueError if the data are damaged or name an unknown mode."""
         try:
             if data["format"] != FORMAT:
                 raise ValueError(f"it has format {data['format']!r}, and this version reads {FORMAT}")
-            return cls._read(data, {name: index for index, name in enumerate(mode_names)})
+            return cls._read(data, (modes if isinstance(modes, ModeSpace) else ModeSpace.plain(modes)).find)
         except KeyError as error:
             raise ValueError(f"the switch history is damaged: {error} is missing or unknown") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise ValueError(f"the switch history is damaged: {error}") from None
 
     @classmethod
-    def _read(cls, data: Any, index: Mapping[str, int]) -> "History":
-        history = cls(None if data["before"] is None else index[data["before"]])
+    def _read(cls, data: Any, index: Callable[[str], int]) -> "History":
+        history = cls(None if data["before"] is None else index(data["before"]))
         for t, name, doubt in data["records"]:
             history.times.append(_number(t, history.times[-1] if history.times else -math.inf))
-            history.modes.append(index[name])
+            history.modes.append(index(name))
             history.doubts.append(_number(doubt, 0))
         history.past = Past(
-            {(index[old], index[new]): int(_number(n, 0)) for old, new, n in data["moves"]},
-            {index[name]: _number(time, 0) for name, time in data["spent"]},
+            {(index(old), index(new)): int(_number(n, 0)) for old, new, n in data["moves"]},
+            {index(name): _number(time, 0) for name, time in data["spent"]},
             {account: _number(balance, -math.inf) for account, balance in data["carried"].items()},
         )
         if bool(history.past.spent) > bool(history.times) or bool(history.past.moves) > bool(
@@ -139,6 +147,32 @@ class History:
         ):
             raise ValueError("records are missing")
         return history
+
+
+def _by_bank(
+    space: ModeSpace, moves: Mapping[tuple[int, int], int], spent: Mapping[int, float]
+) -> tuple[dict[tuple[int, int], int], dict[int, float]]:
+    """Sums that are the same for each bank, in a number of entries that does not grow with the combinations.
+
+    A move becomes one for each bank, with the other banks in their first modes. For the times, each bank
+    is taken to have gone through its modes in order.
+    """
+    fewer: Counter[tuple[int, int]] = Counter()
+    alone = np.eye(len(space.banks), dtype=np.int64)
+    for move, count in moves.items():
+        for old, new in space.encode(space.decode(move)[:, None] * alone).T.tolist():
+            if old != new:
+                fewer[old, new] += count
+    ends = [
+        np.bincount(local, list(spent.values()), len(bank)).cumsum()
+        for bank, local in zip(space.banks, space.decode(list(spent)).T, strict=True)
+    ]
+    borders = np.unique(np.concatenate([[0.0], *ends]))
+    modes = space.encode(np.transpose([np.searchsorted(own[:-1], borders[:-1], "right") for own in ends]))
+    times: dict[int, float] = {}
+    for mode, time in zip(modes.tolist(), np.diff(borders).tolist(), strict=True):
+        times[mode] = times.get(mode, 0.0) + time
+    return dict(fewer), times
 
 
 def _number(value: object, least: float) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc_tv.arrays import Bools, Floats
+from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.rules.jit import inlined, inner
 from mpc_tv.rules.tolerance import period_of, slack
 
@@ -27,6 +27,7 @@ FORCING = (MAX_STAY, MAX_TOTAL, CLOSED, DUTY)  # the kinds that can end a stay
 # TRIED is the look-ahead's counter.
 CLOCK, MODE, OVER, TRIED, HEAD = range(5)
 START, END = range(2)  # the columns of Automaton.spans
+WHEN, COUNT = range(2)  # the same, in its rows of reserved events
 
 RULE = np.dtype(
     [
@@ -41,8 +42,11 @@ RULE = np.dtype(
         ("since", "f8"),  # a duty is owed from the run's start
         ("until", "f8"),  # to its end
         ("reserve", "f8"),  # and this much on top in each period
+        ("booked", "i8"),  # a shared budget's reserved events are Automaton.spans[booked : booked + bookings]
+        ("bookings", "i8"),
     ]
 )
+Counts = NDArray[np.uint8]
 
 
 class Automaton(NamedTuple):
@@ -51,8 +55,11 @@ class Automaton(NamedTuple):
     t: Floats  # (N + 1,)
     rules: NDArray[np.void]  # (rules,) of RULE
     inside: Bools  # (rules, modes + 1): the modes whose stay the rule times
-    events: Bools  # (rules, modes + 1, modes): the moves that it counts or delays
-    spans: Floats  # (spans, 2): the times at which a rule closes its modes, and calendar periods
+    events: (
+        Counts  # (rules, modes + 1, modes): how many events, which it counts or delays, a change of mode is
+    )
+    moves: Counts  # (modes + 1, modes): how many switches it is: one for each actuator that moves
+    spans: Floats  # (spans, 2): the times at which a rule closes its modes, calendar periods, reserved events
     waived: Bools  # (N, rules): where a rule gives way; no rows if none does
     state: Floats  # at t[0]
     step: float  # between decisions after t[-1]; 0 if nothing after t[-1] matters
@@ -66,10 +73,9 @@ class Automaton(NamedTuple):
     def blank(cls) -> "Automaton":
         """One without rules or times, to show Numba the type of all."""
         times, masks = np.empty(0), np.empty((0, 0), np.bool_)
-        events = np.empty((0, 0, 0), np.bool_)
-        return cls(
-            times, np.empty(0, RULE), masks, events, np.empty((0, 2)), masks, times, 0.0, 0.0, 0.0, 0.0
-        )
+        events, moves = np.empty((0, 0, 0), np.uint8), np.empty((0, 0), np.uint8)
+        rules, spans = np.empty(0, RULE), np.empty((0, 2))
+        return cls(times, rules, masks, events, moves, spans, masks, times, 0.0, 0.0, 0.0, 0.0)
 
     @property
     def n_modes(self) -> int:
@@ -84,6 +90,10 @@ class Automaton(NamedTuple):
     def can_force(self) -> bool:
         """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
         return any(kind in FORCING for kind in self.rules["kind"].tolist())
+
+    def switches(self, plan: Ints) -> int:
+        """Those of a plan, the ones from the mode before it included."""
+        return int(self.moves[np.append(self.previous, plan[:-1]), plan].sum())
 
     def capped(self, max_switches: float) -> "Automaton":
         """The same, for plans with at most so many switches."""

@@ -17,20 +17,19 @@ def available(automaton: Automaton) -> Bools:
 
 
 def allowance(automaton: Automaton) -> Ints:
-    """(N,): the most switches that a legal plan can have made up to and including each interval."""
+    """(N,): the most changes of mode that a legal plan can have made up to and including each interval."""
     n, m = len(automaton.t) - 1, automaton.n_modes
     most = np.zeros(n, np.int64)
     if m == 1:
         return most
     # Switching back and forth as early as allowed makes the most. With more than two modes, that
     # says something only about the rules that count every switch.
-    binding = (
-        automaton.events[:, :m].sum(axis=(1, 2)) == m * (m - 1)
-        if m > 2
-        else np.ones(len(automaton.rules), bool)
-    )
+    counted = automaton.events > 0
+    binding = counted.sum(axis=(1, 2)) == m * (m - 1) if m > 2 else np.ones(len(automaton.rules), bool)
     binding &= ~automaton.waived.any(axis=0)
-    automaton = automaton._replace(events=automaton.events & binding[:, None, None])
+    automaton = automaton._replace(
+        events=(counted & binding[:, None, None]).view(np.uint8), moves=np.minimum(automaton.moves, 1)
+    )
     for first in (0, 1) if automaton.previous < 0 else (automaton.previous,):
         _alternate(automaton, automaton.state.copy(), first, most)
     return most

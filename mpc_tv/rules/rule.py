@@ -4,14 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.layout import FORCING
-from mpc_tv.rules.written import DURATION, OF, RuleContext, Schema, WrittenRule
+from mpc_tv.rules.written import DURATION, OF, RuleContext, Schema, WrittenRule, say_modes
 
 if TYPE_CHECKING:
     from mpc_tv.rules.history import History
@@ -64,18 +66,24 @@ class Rule(ABC):
     context: RuleContext
     text: str  # as written
     limit: float = 0.0
-    group: frozenset[int] = frozenset()  # the modes of `of`
+    of: tuple[str, ...] = ()  # the names of modes or positions
+    entry: int = 0  # its place in the list as written, where `each` may stand for several rules
 
     def __init_subclass__(cls) -> None:
         if "key" in vars(cls):
             RULES[cls.key] = cls
+
+    @cached_property
+    def group(self) -> frozenset[int]:
+        """The modes of `of`."""
+        return frozenset(np.flatnonzero(self.context.select(self.of).any(axis=0)).tolist() if self.of else ())
 
     # Reading and wording
 
     @classmethod
     @abstractmethod
     def read(cls, written: WrittenRule) -> dict[str, Any]:
-        """The fields other than `context` and `text`."""
+        """The fields other than `context`, `text` and `entry`."""
 
     @abstractmethod
     def describe(self) -> str:
@@ -91,8 +99,8 @@ class Rule(ABC):
         """(modes + 1,): the modes whose stay it times; the last stands for "no mode yet"."""
         return self._mask(self.confined)
 
-    def events(self) -> Bools:
-        """(modes, modes): the moves from a mode to a mode that it counts or delays."""
+    def events(self) -> NDArray[Any]:
+        """(modes, modes): whether, or how often, it counts or delays a change from a mode to a mode."""
         return np.zeros((len(self.context.modes),) * 2, np.bool_)
 
     @property
@@ -127,7 +135,7 @@ class Rule(ABC):
         return math.inf
 
     def contradictions(self, rules: Sequence["Rule"]) -> Contradictions:
-        """Where it and some of `rules`, which include it, stop the plant or shut out a mode they regulate."""
+        """Where it and some of its bank's `rules`, which include it, stop the plant or shut out a mode."""
         yield from ()
 
     # Timing that is not exact
@@ -163,7 +171,7 @@ class Rule(ABC):
 
     @property
     def _who(self) -> str:
-        return self.context.say_modes(self.group)
+        return say_modes(self.of)
 
 
 def confine_all_modes(rules: Sequence[Rule]) -> bool:

@@ -1,7 +1,7 @@
 """A plant's rules together: their contradictions, their automaton for one plan, and their use over time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpc_tv.arrays import Bools, Floats
+from mpc_tv.arrays import Floats, Ints
 from mpc_tv.errors import ArgumentError
 from mpc_tv.rules import duties
 from mpc_tv.rules.applied import Applied
-from mpc_tv.rules.automaton import CLOCK, CLOSED, DUTY, HEAD, MODE, OVER, Automaton, replay
+from mpc_tv.rules.automaton import CLOCK, CLOSED, HEAD, MODE, OVER, Automaton, replay
+from mpc_tv.rules.block import Block, of_bank
 from mpc_tv.rules.history import History
 from mpc_tv.rules.layout import RULE
 from mpc_tv.rules.lookahead import DEPTH
@@ -57,8 +58,8 @@ class RuleSet:
         return RuleSet, (self.rules, self.context)  # without the cached arrays
 
     @property
-    def modes(self) -> tuple[str, ...]:
-        return self.context.modes
+    def modes(self) -> Sequence[str]:
+        return self.context.space.names
 
     @cached_property
     def reach(self) -> float:
@@ -79,7 +80,7 @@ class RuleSet:
         """
         longer = min(delay, _JITTER * (self.context.step or math.inf))
         rules = tuple(rule.with_margin(delay, longer) for rule in self)
-        if problems := contradictions(dict(enumerate(rules))):
+        if problems := contradictions(rules):
             raise RuleError(problems)
         return replace(self, rules=rules)
 
@@ -87,116 +88,129 @@ class RuleSet:
         """The rules for a run that ends at t, so that its last period owes only its share of a duty."""
         return replace(self, context=replace(self.context, run=(self.context.run[0], t)))
 
+    def block(self, banks: Sequence[int] = (0,)) -> Block:
+        """The rules on some banks, over the combinations of those."""
+        if (key := tuple(banks)) not in self._blocks:
+            self._blocks[key] = Block(self.rules, self.context, key)
+        return self._blocks[key]
+
+    @cached_property
+    def _blocks(self) -> dict[tuple[int, ...], Block]:
+        return {}
+
     def automaton(
-        self, history: History, grid: Floats, *, final: bool = False, excerpt: bool = False
+        self,
+        history: History,
+        grid: Floats,
+        *,
+        final: bool = False,
+        excerpt: bool = False,
+        banks: Sequence[int] | None = None,
     ) -> Automaton:
         """What is left for a plan on this grid. Unless the run ends with it, the plan must leave a way on.
 
         `excerpt`: the plant ran before the first record, so a pause that begins there may follow a stop.
+        `banks`: of a plant with several, those to plan for. The others stay as they are; see `joint.py`.
         """
+        if banks is None and not self.context.space.listed:
+            raise ValueError("a plant with several banks has an automaton for each block, not one for all")
+        block = self.block(banks or (0,))
         t = np.array(grid, np.float64)
         now, end = float(t[0]), float(t[-1])
-        step = 0.0 if final or not self.can_force else float(self.context.step or t[1] - t[0])
+        step = 0.0 if final or not block.can_force else float(self.context.step or t[1] - t[0])
         until = self.context.run[1]
         if until <= now + slack(t[1] - now, now):  # the run goes on all the same
             until = math.inf
         until = min(until, end) if final else until
-        due = max(end, *(rule.due_by(end, until) for rule in self)) if step else end
-        ahead = max(end + 2 * self.reach, due) if step else end
+        due = max(end, *(rule.due_by(end, until) for rule in block.rules)) if step else end
+        ahead = max(end + 2 * block.reach, due) if step else end
         since = history.times[0] if history.times else now
-        rows, spans, state = self._encode(
-            Outlook(now, end, ahead, history.switches + len(t) + DEPTH, since, until, due), history
-        )
-        inside, events = self._masks
+        most = (history.switches + len(t) + DEPTH) * max(len(self.context.space.actuators), 1)
+        rows, spans, state = _encode(block, Outlook(now, end, ahead, most, since, until, due), history)
+        inside = block.inside
         automaton = Automaton(
             t=t,
             rules=rows,
             inside=inside,
-            events=events,
+            events=block.events,
+            moves=block.moves,
             spans=spans,
-            waived=np.empty((0, len(self)), np.bool_),
+            waived=np.empty((0, len(rows)), np.bool_),
             state=state,
             step=step,
             ahead=float(ahead),
-            margin=float(self._jitter_margin(history, now)),
+            margin=float(self._jitter_margin(block, history, now)),
             cutoff=end if final else math.inf,
         )
-        if self._has_duties:
+        if block.has_duties:
             automaton = duties.link(automaton)
         if excerpt:
             inside = inside.copy()
             inside[:, -1] = False
-        _recall(history, automaton._replace(inside=inside) if excerpt else automaton)
+        _recall(block, history, automaton._replace(inside=inside) if excerpt else automaton)
         return automaton
 
     def carried(self, history: History, t: float) -> dict[str, float]:
         """At time t, the number in the state of each rule that has an `account`."""
-        if not any(rule.account for rule in self):
-            return {}
-        automaton = self.automaton(history, np.array([t, t + self.reach]), final=True)
-        slots = zip(self, automaton.rules["first"], strict=True)
-        return {rule.account: float(automaton.state[slot]) for rule, slot in slots if rule.account}
+        carried = {}
+        for bank in range(len(self.context.space.banks)):
+            if any(rule.account for rule in self.block([bank]).rules):
+                automaton = self.automaton(history, np.array([t, t + self.reach]), final=True, banks=[bank])
+                slots = zip(self.block([bank]).rules, automaton.rules["first"], strict=True)
+                carried |= {rule.account: float(automaton.state[k]) for rule, k in slots if rule.account}
+        return carried
 
-    def _jitter_margin(self, history: History, now: float) -> float:
+    def as_seen(self, t: ArrayLike, modes: ArrayLike, initial_mode: int | None) -> dict[int | None, Applied]:
+        """A finished sequence in the modes of each rule's bank."""
+        contexts = {c.bank: c for c in (self.context, *(rule.context for rule in self))}
+        initial, end = -1 if initial_mode is None else initial_mode, self.context.run[1]
+        return {bank: Applied(t, c.local(modes), int(c.local(initial)), end) for bank, c in contexts.items()}
+
+    def _jitter_margin(self, block: Block, history: History, now: float) -> float:
         """A plan that meets its limits exactly fails if a call is a little off. Once one was, keep clear."""
         step = self.context.step
-        if not (step and self._has_room_for_jitter):
+        if not (step and block.has_room_for_jitter):
             return 0.0
         elapsed = (now - t for t in history.times[-8:])
         punctual = all(abs(math.remainder(x, step)) <= slack(abs(x), 4 * now) for x in elapsed)
         return 0.0 if punctual else _JITTER * step
 
-    @cached_property
-    def _has_room_for_jitter(self) -> bool:
-        step = self.context.step or 0.0
-        return self.can_force and all(rule.leaves_room_for_jitter(self.rules, step) for rule in self)
 
-    @cached_property
-    def _has_duties(self) -> bool:
-        return any(rule.kind == DUTY for rule in self)
-
-    @cached_property
-    def _masks(self) -> tuple[Bools, Bools]:
-        m = len(self.modes)
-        inside = np.zeros((len(self), m + 1), np.bool_)
-        events = np.zeros((len(self), m + 1, m), np.bool_)  # the first choice is no switch
-        for r, rule in enumerate(self):
-            inside[r], events[r, :m] = rule.inside(), rule.events()
-        return inside, events
-
-    def _encode(self, outlook: Outlook, history: History) -> tuple[np.ndarray, Floats, Floats]:
-        """Automaton.rules, Automaton.spans, and the state before the history's first record."""
-        rows, state = [], [0.0] * HEAD
-        spans: list[tuple[float, float]] = []
-        for rule in self:
-            code = rule.encode(outlook, history)
-            listed = (len(spans), len(code.spans))
-            place = listed if code.kind == CLOSED else (len(state), len(code.state))
-            duty = (code.since, code.until, code.reserve)
-            rows.append((code.kind, *place, code.limit, code.span, code.carry, *listed, *duty))
-            spans += code.spans
-            state += code.state
-        return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)
+def _encode(block: Block, outlook: Outlook, history: History) -> tuple[np.ndarray, Floats, Floats]:
+    """Automaton.rules, Automaton.spans, and the state before the history's first record."""
+    rows, state = [], [0.0] * HEAD
+    spans: list[tuple[float, float]] = []
+    for rule in block.rules:
+        code = rule.encode(outlook, history)
+        listed = (len(spans), len(code.spans))
+        place = listed if code.kind == CLOSED else (len(state), len(code.state))
+        duty = (code.since, code.until, code.reserve)
+        rows.append((code.kind, *place, code.limit, code.span, code.carry, *listed, *duty, 0, 0))
+        spans += code.spans
+        state += code.state
+    return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)
 
 
-def _recall(history: History, automaton: Automaton) -> None:
+def _recall(block: Block, history: History, automaton: Automaton) -> None:
     """Advance the automaton's state through the history's records, to the plan's start."""
     state, times = automaton.state, np.array([*history.times, automaton.t[0]])
-    state[CLOCK] = times[0]
-    state[MODE] = -1 if history.before is None else history.before
-    state[OVER] = -math.inf
-    replay(automaton, state, times, np.array(history.modes, np.int64), np.array(history.doubts, float))
+    modes: Ints = np.array([-1 if history.before is None else history.before, *history.modes], np.int64)
+    own = block.own(modes)
+    state[CLOCK], state[MODE], state[OVER] = times[0], own[0], -math.inf
+    replay(automaton, state, times, own[1:], np.array(history.doubts, float), block.events_elsewhere(modes))
 
 
-def contradictions(rules: Mapping[int, Rule]) -> list[Mistake]:
-    """Each is laid to the last rule that takes part in it. The rules are given by their index."""
-    listed, found = list(rules.values()), []
-    index = {id(rule): i for i, rule in rules.items()}
-    for parties, cause in (clash for rule in listed for clash in rule.contradictions(listed)):
-        indices = sorted({index[id(rule)] for rule in parties})
-        texts = " and ".join(f"{{{rules[i].text}}}" for i in indices)
-        message = f"{texts} contradict each other: {cause}" if len(indices) > 1 else cause
-        found.append((indices[-1], rules[indices[-1]].key, message))
+def contradictions(rules: Sequence[Rule]) -> list[Mistake]:
+    """Each is laid to the last rule that takes part in it."""
+    banks = dict.fromkeys(rule.context.bank for rule in rules)
+    found = []
+    for peers in (rules if bank is None else of_bank(rules, bank) for bank in banks):
+        askers = [rule for rule in peers if peers is not rules or rule.context.bank is None]
+        for parties, cause in (clash for rule in askers for clash in rule.contradictions(peers)):
+            written = {(rule.entry, rule.text): rule for rule in sorted(parties, key=lambda rule: rule.entry)}
+            texts, last = " and ".join(f"{{{text}}}" for _, text in written), list(written.values())[-1]
+            message = f"{texts} contradict each other: {cause}" if len(written) > 1 else cause
+            found.append((last.entry, last.key, message))
     return list(dict.fromkeys(found))
 
 
@@ -213,8 +227,9 @@ class Usage(NamedTuple):
 
 def usage(rules: RuleSet, t: ArrayLike, modes: ArrayLike, initial_mode: int | None = None) -> list[Usage]:
     """How much of each rule a finished sequence used."""
-    applied, curves = Applied(t, modes, initial_mode, rules.context.run[1]), []
+    seen, curves = rules.as_seen(t, modes, initial_mode), []
     for rule in rules:
+        applied = seen[rule.context.bank]
         used, limit = (np.append(x, x[-1] if len(x) else 0.0) for x in rule.use(applied))
         unit = rule.unit or rules.context.clock.unit or ""
         curves.append(Usage(rule.text, applied.grid, used, limit, rule.upper, unit))

@@ -1,13 +1,18 @@
 """A rule as the user wrote it, and the values that several rules take."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_tv.arrays import Bools, Ints
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
+from mpc_tv.modes import Bank, ModeSpace, split
 from mpc_tv.rules.periods import DAYS_IN, WHOLE_RUN, CalendarPeriods, Periods
 from mpc_tv.spelling import suggestion
 
@@ -19,7 +24,15 @@ DURATION = {"type": ["number", "string"]}
 _NAME = {"type": ["string", "number"]}
 MODES = {"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}
 
-OF = {"of": {**MODES, "description": "A mode, or a list of modes that count as one."}}
+OF = {
+    "of": {**MODES, "description": "A mode or a position such as pump.on, or a list that counts as one."},
+    "each": {
+        "type": "array",
+        "items": MODES,
+        "minItems": 1,
+        "description": "In place of `of`: one such rule for each entry.",
+    },
+}
 PERIODS = {
     "per": {**DURATION, "description": "A sliding window: a duration or `horizon`. Or `run`, for a total."},
     "every": {
@@ -32,13 +45,39 @@ PERIODS = {
 
 @dataclass(frozen=True)
 class RuleContext:
-    """What a rule must know of its plant and controller, and how to say it in words."""
+    """What a rule must know of its plant and controller, and how to say it in words.
 
-    modes: tuple[str, ...]
+    A rule's modes are the local modes of its bank. Only a budget that banks share has no bank.
+    """
+
+    space: ModeSpace
     clock: Clock
     step: float | None = None  # between decisions
     horizon: float | None = None
     run: tuple[float, float] = (0.0, math.inf)  # its start and its end, as far as they are known beforehand
+    bank: int | None = None
+
+    @property
+    def own(self) -> Bank:
+        assert self.bank is not None
+        return self.space.banks[self.bank]
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return self.own.modes
+
+    def local(self, modes: ArrayLike) -> Ints:
+        """The plant's modes, as a rule in this context numbers them."""
+        return np.asarray(modes, np.int64) if self.bank is None else self.space.decode(modes)[..., self.bank]
+
+    def select(self, names: Iterable[str]) -> Bools:
+        """(names, modes): which agree with each."""
+        return np.array([self.own.select(name) for name in names], np.bool_).reshape(-1, len(self.modes))
+
+    def about(self, actuators: Iterable[str]) -> "RuleContext":
+        """For a rule on these actuators; none stands for all."""
+        banks = set(map(self.space.bank_of, actuators)) or set(range(len(self.space.banks)))
+        return replace(self, bank=banks.pop() if len(banks) == 1 else None)
 
     @property
     def all_modes(self) -> frozenset[int]:
@@ -49,9 +88,6 @@ class RuleContext:
             return duration
         steps = min(duration / self.step, 1e18)
         return self.step * (math.ceil(steps * (1 - 1e-9)) if up else math.floor(steps * (1 + 1e-9)))
-
-    def say_modes(self, group: Iterable[int]) -> str:
-        return " or ".join(repr(self.modes[mode]) for mode in sorted(group))
 
     def say_duration(self, duration: float, *, up: bool = False) -> str:
         text, kept = self.clock.describe(duration), self.in_whole_steps(duration, up=up)
@@ -64,7 +100,7 @@ class WrittenRule:
     """One rule's mapping. Reading goes on after a mistake, so that all are reported."""
 
     def __init__(self, spec: Mapping[Any, object], context: RuleContext) -> None:
-        self.spec, self.context = spec, context
+        self.spec, self.context = spec, context.about(named_actuators(spec, context.space.actuators))
         self.mistakes: list[tuple[str | None, str]] = []  # the key at fault, and the cause
         self._has_stray_key = False
 
@@ -91,19 +127,27 @@ class WrittenRule:
             raise ArgumentError(f"{value} is not longer than 0")
         return duration
 
-    def modes(self, value: object) -> frozenset[int]:
-        names = value if isinstance(value, list | tuple | set | frozenset) else [value]
-        if not names:
+    def modes(self, value: object) -> tuple[str, ...]:
+        """The names of a group of modes."""
+        space = self.context.space
+        if not (names := listed(value)):
             raise ArgumentError("the list of modes is empty")
-        return frozenset(mode_index(name, self.context.modes) for name in names)
+        if space.actuators:
+            return tuple(dict.fromkeys(map(space.read, names)))
+        return tuple(space.names[index] for index in sorted({mode_index(n, space.names) for n in names}))
 
-    def group(self) -> frozenset[int]:
-        """The modes of `of`; none if it is absent."""
-        group = self.get("of", self.modes, frozenset[int]())
-        if group == self.context.all_modes:
+    def group(self) -> tuple[str, ...]:
+        """The names under `of`; none if it is absent."""
+        names: tuple[str, ...] = self.get("of", self.modes, ())
+        if names and self.context.bank is not None and self.context.select(names).any(axis=0).all():
             cause = "a group of all modes is never entered or left: write one rule for each mode"
             self.mistakes.append(("of", cause))
-        return group
+        return names
+
+    def whole_actuators(self) -> tuple[str, ...]:
+        """Those under `of`, if it names actuators and no positions."""
+        names = tuple(dict.fromkeys(map(str, listed(self.spec.get("of", ())))))
+        return names if all(name in self.context.space.actuators for name in names) else ()
 
     def periods(self, key: str, other_forms: str = "") -> Periods:
         """Those of `every`, or else the whole run. The caller reads `per`."""
@@ -134,6 +178,26 @@ class WrittenRule:
             (str(name), f"{key} takes no {name!r}{suggestion(str(name), known)}") for name in strays
         ]
         self._has_stray_key = bool(strays)  # it may be a needed key, misspelt
+
+
+def listed(value: object) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+
+
+def named_actuators(spec: Mapping[Any, object], actuators: Container[str]) -> dict[str, bool]:
+    """The actuators that a rule speaks of, each with whether it names a position."""
+    move = spec.get("forbid")
+    values = [spec.get("of", ()), *(move.values() if isinstance(move, Mapping) else ())]
+    named: dict[str, bool] = {}
+    for name in (name for value in values for name in listed(value)):
+        for actuator, position in (name if isinstance(name, Mapping) else split(str(name))).items():
+            if actuator in actuators:
+                named[actuator] = named.get(actuator, False) or bool(position)
+    return named
+
+
+def say_modes(names: Iterable[str]) -> str:
+    return " or ".join(map(repr, names))
 
 
 def as_written(spec: Mapping[object, object]) -> str:

@@ -4,19 +4,22 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from mpc_tv.arrays import Bools, Floats
+from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.errors import ArgumentError
+from mpc_tv.modes import split
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import MAX_STAY, QUOTA, WINDOW
 from mpc_tv.rules.history import History
 from mpc_tv.rules.periods import DAYS_IN, WHOLE_RUN, Periods
 from mpc_tv.rules.rule import ROUNDING, Contradictions, Encoding, Outlook, Rule, confine_all_modes
 from mpc_tv.rules.tolerance import slack
-from mpc_tv.rules.written import COUNT, MODES, OF, PERIODS, Schema, WrittenRule, parse_count
+from mpc_tv.rules.written import COUNT, MODES, OF, PERIODS, Schema, WrittenRule, parse_count, say_modes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +60,15 @@ class Budget(Rule):
             written.mistakes.append(("carry_over", "carry_over needs fixed periods: use `every`, not `per`"))
         return {
             "limit": written.get(cls.key, parse_count, 0),
-            "group": written.group(),
+            **cls._subject(written),
             "window": written.get("per", window, None),
             "periods": written.periods(cls.key, "`per: horizon`, `per: <duration>`, "),
             "carry_over": written.get("carry_over", parse_count, 0),
         }
+
+    @classmethod
+    def _subject(cls, written: WrittenRule) -> dict[str, Any]:
+        return {"of": written.group()}
 
     def _describe(self, what: str) -> str:
         clock = self.context.clock
@@ -82,10 +89,15 @@ class Budget(Rule):
         return Encoding(WINDOW, [-math.inf] * (int(self.limit) - len(waits)) + waits, self.limit, self.window)
 
     def _count(self, moves: Mapping[tuple[int, int], int]) -> int:
-        return sum(count for move, count in moves.items() if self._counted[move])
+        old, new = self.context.local(list(moves)).T
+        return int(self.counts(old, new) @ np.array(list(moves.values())))
+
+    def counts(self, old: ArrayLike, new: ArrayLike) -> Ints:
+        """How many events each of these changes of mode is."""
+        return self._counted[np.asarray(old, np.int64), np.asarray(new, np.int64)].astype(np.int64)
 
     @cached_property
-    def _counted(self) -> Bools:
+    def _counted(self) -> NDArray[Any]:
         return self.events()
 
     @property
@@ -97,8 +109,12 @@ class Budget(Rule):
         """What was carried over depends on all periods before."""
         if not self.carry_over:
             return None
-        names = sorted(self.context.modes[mode] for mode in self.group)
+        names = sorted(self._names)
         return f"{self.key} {self.limit} every {self.periods.label} carry_over {self.carry_over} of {names}"
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.of
 
     def start_rate(self, group: frozenset[int]) -> float:
         """The most starts of a group per unit of time that it allows in the long run."""
@@ -112,7 +128,8 @@ class Budget(Rule):
 
     def use(self, applied: Applied) -> tuple[Floats, Floats]:
         starts = applied.t[:-1]
-        events = [t for t, old, new in applied.switches if self._counted[old, new]]
+        times, old, new = zip(*applied.switches, strict=True) if applied.switches else ((), (), ())
+        events = np.repeat(times, self.counts(old, new)).tolist()
         made = np.searchsorted(events, starts, side="right").astype(np.float64)
         if self.window is not None:
             oldest = [t - self.window + 2 * slack(self.window, t) for t in starts]
@@ -123,30 +140,67 @@ class Budget(Rule):
         return made - gone, np.array([budgets[period] for period in periods])
 
 
+@dataclass(frozen=True, kw_only=True)
 class MaxSwitches(Budget):
-    """A budget on every switch or, with a group, on those into and out of it."""
+    """A budget on every move, on those of some actuators or, with a group, on those into and out of it."""
 
     key = "max_switches"
-    summary = "The most changes of mode."
+    summary = "The most changes of mode; each actuator that moves counts."
     needs_group = False
     unit = "switches"
 
+    actuators: tuple[str, ...] = ()  # whose moves count, if there is no group; none stands for all
+
+    @classmethod
+    def _subject(cls, written: WrittenRule) -> dict[str, Any]:
+        actuators = written.whole_actuators()
+        return {"actuators": actuators} if actuators else super()._subject(written)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.of or self.actuators
+
     def describe(self) -> str:
-        where = f" into or out of {self._who}" if self.group else ""
+        where = f" into or out of {self._who}" if self.of else ""
+        if not self.of and self.context.space.actuators:
+            where = f" of {' and '.join(self.actuators) or 'all actuators together'}"
         return self._describe(("switch" if self.limit == 1 else "switches") + where)
 
-    def events(self) -> Bools:
-        starts = self._moves(self._others, self.group or self._others)
+    def events(self) -> NDArray[Any]:
+        if not self.of:
+            return self.context.own.moves(self.actuators)
+        starts = self._moves(self._others, self.group)
         return starts | starts.T
 
+    def counts(self, old: ArrayLike, new: ArrayLike) -> Ints:
+        if self.context.bank is None:
+            return self.context.space.moves(old, new, self.actuators)
+        return super().counts(old, new)
+
     def contradictions(self, rules: Sequence[Rule]) -> Contradictions:
-        stays = [rule for rule in rules if rule.kind == MAX_STAY]
-        if self.group or not confine_all_modes(stays):
+        """Without a bank, it is given the rules of all."""
+        if self.of:
             return
-        modes = self.context.all_modes
+        stays, space = [rule for rule in rules if rule.kind == MAX_STAY], self.context.space
+        counted = set(self.actuators or space.actuators)
+
+        def within(actuators: set[str]) -> list[Rule]:
+            return [stay for stay in stays if all(split(name).keys() <= actuators for name in stay.of)]
+
+        # Each actuator's moves add up; but a stay that is about several may end by a move of any of them.
+        together = within(counted) if space.actuators else stays
+        by_bank = [[s for s in together if s.context.bank == bank] for bank in range(len(space.banks))]
+        for parts in (by_bank, [within({name}) for name in space.actuators if name in counted]):
+            forcing = [part for part in parts if confine_all_modes(part)]
+            if self.limit * ROUNDING < self.reach * sum(map(self._least_rate, forcing)):
+                yield [self, *chain(*forcing)], "ending every stay in time takes more switches"
+                return
+
+    def _least_rate(self, stays: Sequence[Rule]) -> float:
+        """The switches per unit of time that it takes to end these stays, which confine all modes."""
+        modes = stays[0].context.all_modes
         longest = max(min(rule.limit for rule in stays if mode in rule.confined) for mode in modes)
-        if self.limit * self.context.in_whole_steps(longest) * ROUNDING < self.reach:
-            yield [self, *stays], "ending every stay in time takes more switches"
+        return 1 / whole if (whole := self.context.in_whole_steps(longest)) else math.inf
 
 
 class MaxStarts(Budget):
@@ -165,7 +219,7 @@ class MaxStarts(Budget):
 
 @dataclass(frozen=True, kw_only=True)
 class Forbid(Budget):
-    """No switch from `group` to `target`: a budget of 0 on those."""
+    """No switch that leaves one of `of` and enters one of `to` at once: a budget of 0 on those."""
 
     key = "forbid"
     summary = "A change of mode that must not happen."
@@ -179,22 +233,23 @@ class Forbid(Budget):
     needs_group = False
     unit = "moves"
 
-    target: frozenset[int] = frozenset()
+    to: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, written: WrittenRule) -> dict[str, Any]:
         def move(value: object) -> dict[str, Any]:
             if not isinstance(value, Mapping) or set(value) != {"from", "to"}:
                 raise ArgumentError("write forbid: {from: <mode>, to: <mode>}")
-            group, target = written.modes(value["from"]), written.modes(value["to"])
-            if len(group | target) == 1:
+            sources, targets = written.modes(value["from"]), written.modes(value["to"])
+            if len({*sources, *targets}) == 1:
                 raise ArgumentError("`from` and `to` are the same mode; to limit a stay, use max_on")
-            return {"group": group, "target": target}
+            return {"of": sources, "to": targets}
 
         return written.get(cls.key, move, {})
 
     def describe(self) -> str:
-        return f"never straight from {self._who} to {self.context.say_modes(self.target)}"
+        return f"never straight from {self._who} to {say_modes(self.to)}"
 
     def events(self) -> Bools:
-        return self._moves(self.group, self.target)
+        sources, targets = self.context.select(self.of), self.context.select(self.to)
+        return (sources.T @ ~sources) & (~targets.T @ targets)

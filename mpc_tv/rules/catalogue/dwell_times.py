@@ -35,7 +35,7 @@ class MinimumStay(Rule):
 
     @classmethod
     def read(cls, written: WrittenRule) -> dict[str, Any]:
-        return {"limit": written.get(cls.key, written.amount, 0.0), "group": written.group()}
+        return {"limit": written.get(cls.key, written.amount, 0.0), "of": written.group()}
 
     def encode(self, outlook: Outlook, history: History) -> Encoding:
         return Encoding(MIN_STAY, [-math.inf], self.limit)
@@ -130,7 +130,7 @@ class MaximumStay(TimeLimit):
 
     @classmethod
     def read(cls, written: WrittenRule) -> dict[str, Any]:
-        return {"limit": written.get(cls.key, written.length, 0.0), "group": written.group()}
+        return {"limit": written.get(cls.key, written.length, 0.0), "of": written.group()}
 
     def encode(self, outlook: Outlook, history: History) -> Encoding:
         return Encoding(MAX_STAY, [0.0], self.limit)

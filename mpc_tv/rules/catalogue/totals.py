@@ -35,7 +35,7 @@ class Total(Rule):
                     f"{cls.key} has no sliding window: write `every: <duration>` or `per: run`"
                 )
 
-        fields = {"limit": written.get(cls.key, written.amount, 0.0), "group": written.group()}
+        fields = {"limit": written.get(cls.key, written.amount, 0.0), "of": written.group()}
         written.get("per", whole_run, None)
         return {**fields, "periods": written.periods(cls.key)}
 
@@ -52,7 +52,9 @@ class Total(Rule):
         return self.periods.spans(outlook.now, outlook.now, outlook.end, outlook.ahead)
 
     def _pruned_time(self, history: History) -> float:
-        return sum(time for mode, time in history.past.spent.items() if mode in self.group)
+        spent = history.past.spent
+        modes = self.context.local(list(spent)).tolist()
+        return sum(time for mode, time in zip(modes, spent.values(), strict=True) if mode in self.group)
 
     def _running_sum(self, applied: Applied) -> Floats:
         """For each interval: the time in the group in its period, up to the end of either."""
@@ -145,7 +147,7 @@ class MinTotalOn(Total):
     @property
     def account(self) -> str | None:
         """The sums of a pruned history include time that is in doubt, which a duty must not count."""
-        names = sorted(self.context.modes[mode] for mode in self.group)
+        names = sorted(self.of)
         return None if self.periods.repeat or not self.limit else f"{self.key} {self.limit} of {names}"
 
     @property

@@ -21,7 +21,7 @@ from mpc_tv.rules.history import History
 from mpc_tv.rules.rule import Contradictions, Encoding, Outlook, Rule, confine_all_modes
 from mpc_tv.rules.tolerance import slack
 from mpc_tv.rules.wall_clock import DAY
-from mpc_tv.rules.written import DURATION, OF, Schema, WrittenRule
+from mpc_tv.rules.written import DURATION, OF, Schema, WrittenRule, listed
 
 _EVERY_DAY = frozenset(range(7))
 _DAYS_AHEAD = 30  # of daily spans, past the grid's end
@@ -115,7 +115,7 @@ class Unavailable(Rule):
         times = written.get(cls.key, lambda value: _read_times(value, days, written.context.clock), None)
         if "days" in written and isinstance(times, SingleSpan):
             written.mistakes.append(("days", 'days need clock times, as in ["16:00", "19:00"]'))
-        return {"times": times, "group": written.group()}
+        return {"times": times, "of": written.group()}
 
     def describe(self) -> str:
         return f"never in {self._who} {self.times.describe()}"
@@ -180,8 +180,7 @@ def repeating_closures(rules: Sequence[Rule], group: frozenset[int]) -> list[Una
 
 
 def _read_days(value: object) -> frozenset[int]:
-    names = value if isinstance(value, list | tuple | set | frozenset) else [value]
-    if not names:
+    if not (names := listed(value)):
         raise ArgumentError("the list of days is empty")
     return frozenset(map(wall_clock.read_weekday, names))
 

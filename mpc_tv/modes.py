@@ -1,0 +1,299 @@
+"""A plant's modes: listed one by one, or the combinations of its actuators' positions.
+
+A *bank* is a set of actuators whose combinations are listed, less the excluded ones. Rules, rounders and
+searches treat them as they treat plain modes. A plant with few combinations is one bank, and so is a plant
+with plain modes. In a larger one, only the actuators that a rule or an exclusion ties together share a bank.
+
+A mode's number is the mixed-radix code of its banks' *local modes*, the last bank counting fastest. So
+nothing needs a list of all modes. With one bank, mode and local mode are the same.
+
+`pump_a.on` names a position, and `pump_a.on+pump_b.high` positions that are taken together. A mode's name
+lists those of all actuators.
+"""
+
+import math
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_tv.arrays import Bools, Floats, Ints
+from mpc_tv.errors import ArgumentError
+from mpc_tv.spelling import suggestion
+
+_MOST_LISTED = 2**12  # modes of several banks that a loop may go through
+
+T = TypeVar("T")
+Actuators = Mapping[str, tuple[str, ...]]  # each with its positions
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Some actuators with their combinations; or, without actuators, a plant's plain modes."""
+
+    modes: tuple[str, ...]  # the names of its local modes
+    actuators: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    @cached_property
+    def positions(self) -> tuple[dict[str, str], ...]:
+        """For each local mode, the position of each actuator."""
+        return tuple(split(name) if self.actuators else {} for name in self.modes)
+
+    def select(self, name: str) -> Bools:
+        """(local modes,): which agree with the name, as far as it speaks of this bank."""
+        if not self.actuators:
+            return np.array(self.modes) == name
+        wanted = [(actuator, p) for actuator, p in split(name).items() if actuator in self.actuators]
+        return np.array([all(taken[actuator] == p for actuator, p in wanted) for taken in self.positions])
+
+    def moves(self, actuators: Collection[str] = ()) -> Ints:
+        """(local modes, local modes): how many of these actuators move from one to the other; by default all.
+
+        A change of plain mode is one move.
+        """
+        if not self.actuators:
+            return 1 - np.eye(len(self), dtype=np.int64)
+        moves = np.zeros((len(self), len(self)), np.int64)
+        for actuator in self.actuators:
+            if not actuators or actuator in actuators:
+                taken = np.array([positions[actuator] for positions in self.positions])
+                moves += taken[:, None] != taken
+        return moves
+
+
+@dataclass(frozen=True)
+class ModeSpace:
+    """All modes of a plant, as a product of banks."""
+
+    banks: tuple[Bank, ...]
+    actuators: Actuators = field(default_factory=dict, hash=False)  # none for plain modes
+
+    @classmethod
+    def plain(cls, names: Iterable[str]) -> "ModeSpace":
+        return cls((Bank(tuple(names)),))
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.banks))
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return ModeSpace, (self.banks, self.actuators)  # without what is cached
+
+    @property
+    def listed(self) -> bool:
+        """Whether it is one bank, so that what depends on the mode can be listed for each."""
+        return len(self.banks) == 1
+
+    # Numbers
+
+    def decode(self, modes: ArrayLike) -> Ints:
+        """(..., banks): each bank's local mode. "No mode yet", which is -1, gives -1 for all."""
+        codes = np.asarray(modes, np.int64)[..., None]
+        return np.where(codes < 0, -1, codes // self._strides % self._sizes)
+
+    def encode(self, local: ArrayLike) -> Ints:
+        """The inverse of `decode`."""
+        return np.maximum(np.asarray(local, np.int64) @ self._strides, -1)
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        return np.array([len(bank) for bank in self.banks], np.int64)
+
+    @cached_property
+    def _strides(self) -> Ints:
+        return len(self) // np.cumprod(self._sizes)
+
+    def moves(self, old: ArrayLike, new: ArrayLike, actuators: tuple[str, ...] = ()) -> Ints:
+        """How many of these actuators move between modes; by default all. None does from "no mode yet"."""
+        if actuators not in self._move_tables:
+            self._move_tables[actuators] = np.concatenate([b.moves(actuators).ravel() for b in self.banks])
+        starts = np.cumsum(self._sizes**2) - self._sizes**2
+        before, after = self.decode(old), self.decode(new)
+        moves = self._move_tables[actuators][starts + np.maximum(before, 0) * self._sizes + after]
+        return (moves * (before >= 0)).sum(axis=-1)
+
+    @cached_property
+    def _move_tables(self) -> dict[tuple[str, ...], Ints]:
+        return {}
+
+    def switches(self, modes: ArrayLike, previous: int | None = None) -> int:
+        """The moves in a sequence of modes, the one from the mode before it included."""
+        sequence = np.append(-1 if previous is None else previous, np.asarray(modes, np.int64))
+        return int(self.moves(sequence[:-1], sequence[1:]).sum())
+
+    # Weights: one for each local mode, the banks side by side
+
+    @cached_property
+    def columns(self) -> tuple[slice, ...]:
+        """Where each bank's weights stand."""
+        return tuple(slice(*ends) for ends in pairwise(accumulate(map(len, self.banks), initial=0)))
+
+    @cached_property
+    def weight_names(self) -> tuple[str, ...]:
+        return tuple(name for bank in self.banks for name in bank.modes)
+
+    def one_hot(self, modes: ArrayLike) -> Floats:
+        """(..., weights): 1 for the local modes that run, else 0."""
+        weights = np.zeros((*np.shape(modes), len(self.weight_names)))
+        np.put_along_axis(weights, self.decode(modes) + np.cumsum(self._sizes) - self._sizes, 1.0, axis=-1)
+        return weights
+
+    def shares(self, weights: Floats, actuator: str) -> Floats:
+        """(..., positions): the weight of each of an actuator's positions."""
+        index = self.bank_of(actuator)
+        masks = [self.banks[index].select(f"{actuator}.{position}") for position in self.actuators[actuator]]
+        return weights[..., self.columns[index]] @ np.transpose(masks)
+
+    # Names
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        """Of all modes: a tuple if they are listed."""
+        return self.banks[0].modes if self.listed else ModeNames(self)
+
+    def bank_of(self, actuator: str) -> int:
+        return next(index for index, bank in enumerate(self.banks) if actuator in bank.actuators)
+
+    def positions(self, mode: int) -> dict[str, str]:
+        """By actuator; empty for plain modes."""
+        taken: dict[str, str] = {}
+        for bank, local in zip(self.banks, self.decode(mode).tolist(), strict=True):
+            taken |= bank.positions[local]
+        return {actuator: taken[actuator] for actuator in self.actuators}
+
+    def by_actuator(self, modes: ArrayLike) -> dict[str, tuple[str, ...]]:
+        """Each actuator's positions along a sequence of modes."""
+        local, taken = self.decode(modes).T.tolist(), {}
+        for bank, sequence in zip(self.banks, local, strict=True):
+            taken |= {name: tuple(bank.positions[m][name] for m in sequence) for name in bank.actuators}
+        return {actuator: taken[actuator] for actuator in self.actuators}
+
+    def find(self, mode: object, base: int | None = None) -> int:
+        """The mode of this name or of these positions by actuator. Those left out are as in `base`."""
+        if not self.actuators:
+            if isinstance(mode, Mapping):
+                raise ArgumentError("the plant has no actuators, so give the name of a mode")
+            if str(mode) not in self.names:
+                raise ArgumentError(f"there is no mode {str(mode)!r}{suggestion(str(mode), self.names)}")
+            return self.names.index(str(mode))
+        taken = ({} if base is None else self.positions(base)) | read_positions(mode, self.actuators)
+        if missing := [actuator for actuator in self.actuators if actuator not in taken]:
+            raise ArgumentError(f"needs a position for {', '.join(missing)} too")
+        local = []
+        for bank in self.banks:
+            name = join({actuator: taken[actuator] for actuator in bank.actuators})
+            if name not in bank.modes:
+                raise ArgumentError(f"{name} is excluded")
+            local.append(bank.modes.index(name))
+        return int(self.encode(local))
+
+    def read(self, name: object) -> str:
+        """A name for some modes, checked: that of a plain mode, or of positions that are taken together."""
+        if not self.actuators:
+            return self.names[self.find(name)]
+        written = join(read_positions(name, self.actuators))
+        if not all(bank.select(written).any() for bank in self.banks):
+            raise ArgumentError(f"{written} is excluded")
+        return written
+
+    def holds(self, names: Iterable[str], modes: ArrayLike) -> Bools:
+        """Which of these modes agree with any of the names."""
+        local, result = self.decode(modes), np.zeros(np.shape(modes), np.bool_)
+        for name in names:
+            agreeing = [bank.select(name)[local[..., k]] for k, bank in enumerate(self.banks)]
+            result |= np.all(agreeing, axis=0)
+        return result & (np.asarray(modes) >= 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """For a plant with actuators, as JSON holds it."""
+        return {"actuators": dict(self.actuators), "banks": [bank.modes for bank in self.banks]}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "ModeSpace":
+        banks = tuple(Bank(tuple(modes), tuple(split(modes[0]))) for modes in data["banks"])
+        return cls(banks, {name: tuple(positions) for name, positions in data["actuators"].items()})
+
+
+class ByMode(Sequence[T]):
+    """A value for each mode of several banks, made when it is asked for."""
+
+    def __init__(self, space: ModeSpace) -> None:
+        self.space = space
+
+    def __len__(self) -> int:
+        return len(self.space)
+
+    def __getitem__(self, mode: Any) -> Any:
+        found = range(len(self))[mode]
+        return [self._make(m) for m in found] if isinstance(found, range) else self._make(found)
+
+    def __iter__(self) -> Iterator[T]:
+        if len(self) > _MOST_LISTED:
+            raise ArgumentError(f"the plant has {len(self):,} modes, which are too many to list")
+        return map(self._make, range(len(self)))
+
+    def _make(self, mode: int) -> T:
+        raise NotImplementedError
+
+
+class ModeNames(ByMode[str]):
+    """The names of all modes of several banks."""
+
+    def _make(self, mode: int) -> str:
+        return join(self.space.positions(mode))
+
+    def index(self, value: Any, start: int = 0, stop: int = sys.maxsize) -> int:
+        if not isinstance(value, str) or not start <= (mode := self.space.find(value)) < stop:
+            raise ValueError(f"there is no mode {value!r}")
+        return mode
+
+    def __contains__(self, value: object) -> bool:
+        try:
+            return self.index(value) >= 0
+        except ValueError:
+            return False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ModeNames) and self.space == other.space
+
+    def __hash__(self) -> int:
+        return hash(self.space)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} combinations of {', '.join(self.space.actuators)}>"
+
+
+def join(positions: Mapping[str, str]) -> str:
+    return "+".join(f"{actuator}.{position}" for actuator, position in positions.items())
+
+
+def split(name: str) -> dict[str, str]:
+    """The inverse of `join`."""
+    return {actuator: position for actuator, _, position in (p.partition(".") for p in name.split("+"))}
+
+
+def read_positions(value: object, actuators: Actuators) -> dict[str, str]:
+    """From a name or a mapping: checked, and in the actuators' order."""
+    if isinstance(value, Mapping):
+        given = {str(actuator): str(position) for actuator, position in value.items()}
+    elif len(given := split(str(value))) <= str(value).count("+"):
+        raise ArgumentError(f"{str(value)!r} gives one actuator two positions")
+    for actuator, position in given.items():
+        if actuator not in actuators:
+            owners = [name for name, positions in actuators.items() if actuator in positions]
+            advice = f"; write {owners[0]}.{actuator}" if owners else suggestion(actuator, actuators)
+            raise ArgumentError(f"there is no actuator {actuator!r}{advice}")
+        if not position:
+            example = f"{actuator}.{actuators[actuator][-1]}"
+            raise ArgumentError(f"{actuator!r} is an actuator; name one of its positions, as in {example}")
+        if position not in actuators[actuator]:
+            advice = suggestion(position, actuators[actuator])
+            raise ArgumentError(f"{actuator} has no position {position!r}{advice}")
+    return {actuator: given[actuator] for actuator in actuators if actuator in given}
