@@ -32,6 +32,10 @@ T = TypeVar("T")
 Actuators = Mapping[str, tuple[str, ...]]  # each with its positions
 
 
+class Excluded(ArgumentError):
+    """Positions that exist, but that `exclude` rules out together."""
+
+
 @dataclass(frozen=True)
 class Bank:
     """Some actuators with their combinations; or, without actuators, a plant's plain modes."""
@@ -128,6 +132,12 @@ class ModeSpace:
         sequence = np.append(-1 if previous is None else previous, np.asarray(modes, np.int64))
         return int(self.moves(sequence[:-1], sequence[1:]).sum())
 
+    @cached_property
+    def sample(self) -> list[int]:
+        """For checks and estimates: modes among which every local mode occurs. Of one bank, all."""
+        local = np.minimum(np.arange(self._sizes.max())[:, None], self._sizes - 1)
+        return self.encode(local).tolist()
+
     # Weights: one for each local mode, the banks side by side
 
     @cached_property
@@ -144,6 +154,10 @@ class ModeSpace:
         weights = np.zeros((*np.shape(modes), len(self.weight_names)))
         np.put_along_axis(weights, self.decode(modes) + np.cumsum(self._sizes) - self._sizes, 1.0, axis=-1)
         return weights
+
+    def heaviest(self, weights: Floats) -> Ints:
+        """The mode in which each bank runs its local mode of the greatest weight."""
+        return self.encode(np.stack([weights[..., part].argmax(axis=-1) for part in self.columns], axis=-1))
 
     def shares(self, weights: Floats, actuator: str) -> Floats:
         """(..., positions): the weight of each of an actuator's positions."""
@@ -170,8 +184,8 @@ class ModeSpace:
 
     def by_actuator(self, modes: ArrayLike) -> dict[str, tuple[str, ...]]:
         """Each actuator's positions along a sequence of modes."""
-        local, taken = self.decode(modes).T.tolist(), {}
-        for bank, sequence in zip(self.banks, local, strict=True):
+        taken: dict[str, tuple[str, ...]] = {}
+        for bank, sequence in zip(self.banks, self.decode(modes).T.tolist(), strict=True):
             taken |= {name: tuple(bank.positions[m][name] for m in sequence) for name in bank.actuators}
         return {actuator: taken[actuator] for actuator in self.actuators}
 
@@ -190,7 +204,7 @@ class ModeSpace:
         for bank in self.banks:
             name = join({actuator: taken[actuator] for actuator in bank.actuators})
             if name not in bank.modes:
-                raise ArgumentError(f"{name} is excluded")
+                raise Excluded(f"{name} is excluded")
             local.append(bank.modes.index(name))
         return int(self.encode(local))
 

@@ -219,5 +219,5 @@ def _result(
     cost = None
     if costs is not None:
         cost, optimal = switching_cost(costs, outcome.plan, rounder.automaton.previous), outcome.cheapest
-    names, t = rounder.rules.modes, rounder.automaton.t
+    names, t = tuple(rounder.rules.modes), rounder.automaton.t
     return Rounding(outcome.plan, theta, switches, lower, fewest, optimal, method, names, t, cost)

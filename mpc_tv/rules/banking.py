@@ -20,7 +20,9 @@ class Banking:
 
     def __init__(self, actuators: Actuators, exclusions: Sequence[Exclusion] = ()) -> None:
         self._actuators, self._exclusions = actuators, exclusions
-        self._banks = {(name,): self._combinations((name,)) for name in actuators}
+        self._banks: dict[tuple[str, ...], list[dict[str, str]]] = {
+            (name,): self._combinations((name,)) for name in actuators
+        }
 
     def tie(self, names: Collection[str]) -> None:
         """Every exclusion's actuators must be tied. Raises ArgumentError if the bank would be too large."""

@@ -152,7 +152,7 @@ class RuleSet:
 
     def carried(self, history: History, t: float) -> dict[str, float]:
         """At time t, the number in the state of each rule that has an `account`."""
-        carried = {}
+        carried: dict[str, float] = {}
         for bank in range(len(self.context.space.banks)):
             if any(rule.account for rule in self.block([bank]).rules):
                 automaton = self.automaton(history, np.array([t, t + self.reach]), final=True, banks=[bank])
