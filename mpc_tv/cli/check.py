@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mpc_tv.cli import DONE, options
 
 if TYPE_CHECKING:
+    from mpc_tv.model.due import DueTimes
     from mpc_tv.scenario import Scenario
     from mpc_tv.scenario.diagnosis import Diagnosis
     from mpc_tv.scenario.signal_sources import FileSignal
@@ -57,6 +58,8 @@ def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
         "warnings": diagnosis.warnings,
         **{key: getattr(plant, key) for key in ("states", "modes", "inputs", "signals", "measurements")},
         "files": [_facts(signal) for signal in scenario._file_signals],
+        "delays": {delay.name: {"of": delay.source, "by": delay.by} for delay in plant.delays},
+        "switching": [cost.text for cost in plant.switching],
         "time_constants": diagnosis.time_constants,
         "intervals": len(scenario.controller.intervals),
         "unknowns": _unknowns(scenario),
@@ -76,9 +79,29 @@ def _plant(scenario: "Scenario", diagnosis: "Diagnosis") -> Iterator[tuple[str, 
     if plant.constraints:
         soft = sum(constraint.penalty is not None for constraint in plant.constraints)
         yield "constraints", f"{len(plant.constraints) - soft} hard, {soft} soft"
+    for delay in plant.delays:
+        steps = f"{delay.by / scenario.controller.step:.4g} × the step"
+        yield (
+            "dead time",
+            f"{delay.name} is {delay.source} after {scenario.clock.describe(delay.by)}, or {steps}",
+        )
+    for cost in plant.switching:
+        yield "switching cost", cost.text
+    for constraint in plant.constraints:
+        if constraint.due is not None:
+            yield "due", constraint.text + _first_due(constraint.due, scenario)
     if diagnosis.time_constants:
         ends = dict.fromkeys(roughly(value, scenario.clock) for value in diagnosis.time_constants)
         yield "time constants", f"{' to '.join(ends)}, at the start"
+
+
+def _first_due(due: "DueTimes", scenario: "Scenario") -> str:
+    """In plant time, to hold against what was meant."""
+    times = due.between(0, scenario.simulation.duration)
+    times = times if due.of_action else times[times > 0]
+    if not len(times):
+        return "; not within the run"
+    return f"; {_count(len(times), 'time')} in the run, first at t = {scenario.clock.describe(times[0])}"
 
 
 def _facts(signal: "FileSignal") -> dict[str, Any]:
@@ -174,7 +197,10 @@ def _sensor_faults(scenario: "Scenario") -> Iterator[tuple[str, str]]:
 
 def _unknowns(scenario: "Scenario") -> int:
     """States, inputs and mode weights over the horizon, without the slacks of soft constraints."""
-    plant, settings = scenario.plant, scenario.controller
+    from mpc_tv.model.memory import Memory
+
+    settings = scenario.controller
+    plant = Memory(scenario.plant, settings.step).plant
     points = 3 * settings.substeps if settings.integrator == "radau" else 1
     return len(settings.intervals) * (points * len(plant.states) + len(plant.inputs) + len(plant.modes) - 1)
 

@@ -21,7 +21,8 @@ from mpc_tv.arrays import Bools, Floats
 from mpc_tv.model.plant import Plant
 from mpc_tv.model.sampling import sample_intervals
 from mpc_tv.model.signals import Signals
-from mpc_tv.planning.checks import list_checks
+from mpc_tv.planning.checks import APPLIES, FRACTION, SIGNALS, Check, list_checks, tabulate_due
+from mpc_tv.scenario import Scenario
 
 TOLERANCE = 1e-6  # a row is kept if moving the inputs by this part of their range would explain its excess
 ROUNDING = 1e-9  # and so is one that is off by no more than this
@@ -44,9 +45,14 @@ class Fit(NamedTuple):
 class ActionLimits:
     """A plant's limits of this kind. As in the planner, they hold at a signal's dips and peaks too."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
-        self._modes = [_ModeLimits(plant, mode) for mode in range(len(plant.modes))]
+    def __init__(self, scenario: Scenario) -> None:
+        self._plant = plant = scenario.plant
+        self._until = scenario.controller.until
+        checks = list_checks(plant, scenario.controller.step)
+        checks = [check for check in checks if check.hard and not check.constraint.at_end]
+        checks = [check for check in checks if check.slot is None or check.by_mode or check.by_input]
+        self._timed = [check for check in checks if check.slot is not None]
+        self._modes = [_ModeLimits(plant, checks, mode) for mode in range(len(plant.modes))]
         self.exist = any(limits.texts for limits in self._modes)
 
     def conditions(self, start: float, end: float, signals: Signals, parameters: Floats) -> Floats:
@@ -58,7 +64,8 @@ class ActionLimits:
                 signals, grid, np.array([0.0, 1.0]), np.full(2, 0.5), parameters, discrete
             )
             known = np.ravel([samples.start, samples.end, samples.dip, samples.peak])
-        return np.concatenate([grid, known, parameters])
+        due = tabulate_due(self._timed, grid, signals, parameters, final=end == self._until)
+        return np.concatenate([grid, known, parameters, due.ravel()])
 
     def judge(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
         return self._modes[mode].judge(inputs, conditions)
@@ -71,28 +78,37 @@ class ActionLimits:
 class _ModeLimits:
     """The rows of one mode."""
 
-    def __init__(self, plant: Plant, mode: int) -> None:
+    def __init__(self, plant: Plant, checks: list[Check], mode: int) -> None:
         x, u, s, p, t = plant.symbols
+        x, s = ca.vertcat(x, plant.delayed), s[: len(plant.signals), :]
+        timed = [check for check in checks if check.slot is not None]
+        moments = ca.SX.sym("due", SIGNALS + s.numel(), len(timed))
         times, signals = ca.SX.sym("t", 2), [ca.SX.sym("s", s.numel()) for _ in range(4)]
         *_, dip, peak = signals
         rows, equalities, self.texts = [], [], []
-        for check in list_checks(plant):
+        for check in checks:
             constraint, side = check.constraint, 0 if check.at_start else 1
-            if not check.hard or constraint.at_end or mode not in constraint.modes:
+            if mode not in constraint.modes:
                 continue
             cases = [
                 signals[side],
                 *[ca.fmin(signals[side], dip), ca.fmax(signals[side], peak)] * check.worst_case,
             ]
+            applies, when = ca.SX(1), times[side]
+            if check.slot is not None:
+                moment = moments[:, timed.index(check)]
+                applies, cases = moment[APPLIES], [moment[SIGNALS:, :]]
+                when = times[0] + moment[FRACTION] * (times[1] - times[0])
             for row, values in product(ca.vertsplit(constraint.excess[mode]), cases):
                 if not ca.depends_on(row, x):
-                    rows.append(ca.substitute([row], [x, s, t], [0 * x, values, times[side]])[0])
+                    row = ca.substitute([row], [x, s, t], [0 * x, values, when])[0]
+                    rows.append(ca.if_else(applies, row, 0))
                     equalities.append(constraint.equality)
                     self.texts.append(constraint.text)
         column = ca.vertcat(ca.SX(0, 1), *rows)
         slopes = ca.jacobian(column, u)
         outputs = [ca.densify(ca.horzcat(column, slopes))]
-        self._function = ca.Function("limits", [u, ca.vertcat(times, *signals, p)], outputs)
+        self._function = ca.Function("limits", [u, ca.vertcat(times, *signals, p, ca.vec(moments))], outputs)
         self._equalities = np.array(equalities, dtype=bool)
         self._low, self._high = plant.input_min, plant.input_max
         self._free = self._low < self._high

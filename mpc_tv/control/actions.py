@@ -58,7 +58,7 @@ class ActionFilter:
     """
 
     def __init__(self, scenario: Scenario, planner: Planner) -> None:
-        self._scenario, self._planner, self._limits = scenario, planner, ActionLimits(scenario.plant)
+        self._scenario, self._planner, self._limits = scenario, planner, ActionLimits(scenario)
         self._stays_can_end = scenario.rules.automaton(History(), planner.grid(0.0)).can_force
         # Once through, so that no step waits for the rules' kernels to load.
         settings, plant = scenario.controller, scenario.plant

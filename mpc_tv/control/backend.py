@@ -16,6 +16,7 @@ from mpc_tv.control.transition import Conditions, Transition
 from mpc_tv.control.worker import Workers
 from mpc_tv.errors import Error
 from mpc_tv.interrupts import SignalGuard
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario
@@ -39,6 +40,7 @@ class Measurement(NamedTuple):
     forecasts: Sources
     earlier: Sources  # the forecasts that held since the last measurement
     memory: dict[str, Any]  # the estimator's
+    under_way: UnderWay | None = None
 
 
 class Replay(NamedTuple):
@@ -50,6 +52,7 @@ class Replay(NamedTuple):
     inputs: Floats
     parameters: Floats
     forecasts: Sources
+    under_way: UnderWay | None = None
 
 
 # The state if the model gives one, the estimator's memory, and what the sensors should read.
@@ -171,12 +174,12 @@ class Backend:
         return known and (not plant.inputs or bool(np.isfinite(plan.inputs).all()))
 
     def _estimate(self, measurement: Measurement) -> Estimated:
-        t, values, mode, inputs, parameters, forecasts, earlier, memory = measurement
+        t, values, mode, inputs, parameters, forecasts, earlier, memory, under_way = measurement
         if memory is not self._memory:
             self._recall(memory)
         self._memory = None  # unknown until the update has gone through
         signals, before = (lay_over(self.scenario.signals, each) for each in (forecasts, earlier))
-        state = self.estimator.update(t, values, mode, inputs, parameters, signals, before)
+        state = self.estimator.update(t, values, mode, inputs, parameters, signals, before, under_way)
         self._memory = memory = self.estimator.to_dict()
         return state, memory, np.full_like(values, np.nan) if state is None else self.estimator.expected()
 
@@ -184,7 +187,7 @@ class Backend:
         plant, state = self.scenario.plant, replay.state
         signals = lay_over(self.scenario.signals, replay.forecasts)
         for start, dt, mode in zip(replay.times, np.diff(replay.times), replay.modes, strict=False):
-            conditions = Conditions(mode, replay.inputs, replay.parameters, signals)
+            conditions = Conditions(mode, replay.inputs, replay.parameters, signals, replay.under_way)
             state = self._model.advance(state, self._model.describe(start, dt, conditions, signals))
             if not np.isfinite(state).all():
                 raise PlanningFailure("out_of_domain", "the model predicts no finite state")

@@ -15,6 +15,7 @@ from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision, Status
 from mpc_tv.control.forecasts import Forecast
 from mpc_tv.control.knowledge import Knowledge
+from mpc_tv.control.sent import SentLog
 from mpc_tv.control.state import ControllerState
 from mpc_tv.errors import CheckpointError
 from mpc_tv.files import write_atomically
@@ -102,6 +103,7 @@ def _to_dict(state: ControllerState, scenario: Scenario) -> dict[str, Any]:
         "plan": state.plan and plans.index(state.plan),
         "failures": state.failures,
         "decision": decision and _decision_to_dict(decision, plans),
+        **({"sent": state.sent.to_list(scenario.plant)} if scenario.plant.delays else {}),
     }
 
 
@@ -116,6 +118,9 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> ControllerState:
     decision = content["decision"] and _decision_from_dict(content["decision"], plans, scenario)
     past, plan = TimedHistory.from_dict(content["timeline"], plant.modes), plans.get(content["plan"])
     knowledge = content.get("knowledge") or _implied_knowledge(decision, plan, scenario)
+    # Where the dead times were added since, the last inputs are the only ones known.
+    last = [] if decision is None or past.t is None else [{"t": past.t, "inputs": decision.inputs}]
+    sent = content.get("sent", last) if plant.delays else []
     return ControllerState(
         past=past,
         parameters={k: float(v) for k, v in content["parameters"].items() if k in plant.parameters},
@@ -125,6 +130,7 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> ControllerState:
         failures=int(content["failures"]),
         inputs=None if decision is None else np.array(list(decision.inputs.values()), dtype=float),
         decision=decision,
+        sent=SentLog.from_list(sent, plant, scenario.controller.safe_inputs),
     )
 
 

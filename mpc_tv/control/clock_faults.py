@@ -99,15 +99,15 @@ class HistoryDraft:
             for t, mode in applied.items():
                 self.history.record(min(max(t, self._since), self._just_now()), mode)
 
-    def decide(self, mode: int, rules: RuleSet) -> TimedHistory:
-        """The history with this call's decision in it."""
+    def decide(self, mode: int, rules: RuleSet, span: float = 0.0) -> TimedHistory:
+        """The history with this call's decision in it. It keeps what the rules need, and `span` more."""
         before = self.history.mode
         if self.holding and mode == before and not self._corrected:
             return self._past._replace(
                 mode_before=mode, stale_t=self._t, held_calls=self._past.held_calls + 1
             )
         self.history.record(self.now, mode)
-        self.history.prune(rules, self.now)
+        self.history.prune(rules, self.now - span)
         stale_t = self._t if self.holding else None
         return TimedHistory(self.history, self.now, before, stale_t, 0, self._set_back, self._last_gap)
 

@@ -14,6 +14,7 @@ from mpc_tv.control.knowledge import Estimate, Knowledge
 from mpc_tv.control.readings import Sensors
 from mpc_tv.control.stuck import Watch
 from mpc_tv.control.transition import LONGEST_GAP, STRETCH
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.planning import PlanningFailure
 from mpc_tv.rules import History
 
@@ -28,6 +29,7 @@ class Passage(NamedTuple):
     parameters: Floats
     forecasts: Sources
     earlier: Sources  # the forecasts that held until this call
+    under_way: UnderWay | None  # None for a plant without dead times
 
 
 class Observation(NamedTuple):
@@ -130,7 +132,7 @@ class Observer:
         if estimate.memory is not None:
             mode = None if passage.inputs is None else passage.history.mode
             since = (mode, passage.inputs, passage.parameters, passage.forecasts, passage.earlier)
-            measurement = Measurement(passage.t, values, *since, estimate.memory)
+            measurement = Measurement(passage.t, values, *since, estimate.memory, passage.under_way)
             state, memory, expected = self._backend.estimate(measurement, self._started)
             state = None if state is None else np.clip(state, plant.state_min, plant.state_max)
             return Estimate(passage.t, state, memory), expected
@@ -160,7 +162,9 @@ class Observer:
         if passage.applied is not None:
             modes = [passage.applied] * len(modes)
         inputs = settings.safe_inputs if passage.inputs is None else passage.inputs
-        replay = Replay(estimate.state, times, modes, inputs, passage.parameters, passage.earlier)
+        replay = Replay(
+            estimate.state, times, modes, inputs, passage.parameters, passage.earlier, passage.under_way
+        )
         return float(times[-1]), self._backend.predict(replay, self._started)
 
 

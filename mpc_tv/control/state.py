@@ -9,6 +9,7 @@ from mpc_tv.control.clock_faults import TimedHistory
 from mpc_tv.control.decision import Decision
 from mpc_tv.control.forecasts import Forecasts
 from mpc_tv.control.knowledge import Knowledge
+from mpc_tv.control.sent import SentLog
 from mpc_tv.planning import Plan
 
 
@@ -23,6 +24,7 @@ class ControllerState(NamedTuple):
     failures: int = 0  # of the solver, since then
     inputs: Floats | None = None  # applied last
     decision: Decision | None = None  # the last one, for a repeated call
+    sent: SentLog = SentLog()
 
     def shifted(self, delta: float, doubt: float) -> "ControllerState":
         """On a clock that is known to have been set by `delta`; see `History.shift`."""
@@ -34,4 +36,5 @@ class ControllerState(NamedTuple):
             knowledge=self.knowledge.shifted(delta),
             plan=plan and replace(plan, t=plan.t + delta),
             decision=decision and replace(decision, t=decision.t + delta),
+            sent=self.sent.shifted(delta),
         )

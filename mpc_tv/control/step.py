@@ -16,6 +16,7 @@ from mpc_tv.control.forecasts import Forecasts, shortfalls, sources
 from mpc_tv.control.observer import Observation, Observer, Passage
 from mpc_tv.control.readings import Sensors
 from mpc_tv.control.state import ControllerState
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.plant import Plant
 from mpc_tv.planning import Plan, PlanningFailure, Request
 
@@ -45,6 +46,8 @@ class ControlStep:
         self._parameters = _lay_over(scenario.plant.parameter_values, before.parameters, scenario.plant)
         self._forecasts = sources(before.forecasts)
         self._plan, self._failures, self._knowledge = before.plan, before.failures, before.knowledge
+        self._sent = before.sent.shifted(draft.shift)
+        self._under_way: UnderWay | None = None
         if (late := parts.backend.late_plan()) is not None:
             self._adopt(late)
         if draft.shift:
@@ -57,7 +60,11 @@ class ControlStep:
         """`readings` are from `Sensors.read`, and `earlier` are the forecasts that held until this call."""
         draft, before, scenario = self._draft, self._before, self._scenario
         if applied is not None:
+            if isinstance(applied, int) and applied != draft.history.mode:
+                self._sent = self._sent.corrected(applied)
             draft.correct(applied)
+        if delays := scenario.plant.delays:
+            self._under_way = self._sent.under_way(scenario.plant, draft.history, self._parameters)
         if draft.holding:
             state, proposal = None, self._hold()
         else:
@@ -69,8 +76,10 @@ class ControlStep:
         situation = Situation(draft.history, self._grid, self._parameters, self._forecasts, draft.surely)
         action = self._actions.apply(proposal, situation)
         self._judge(proposal, action, situation)
+        # A prediction starts from the last known state, which may be as old as a horizon.
+        span = delays.longest + scenario.controller.horizon if delays else 0.0
         return ControllerState(
-            past=draft.decide(action.mode, scenario.rules),
+            past=draft.decide(action.mode, scenario.rules, span),
             parameters=before.parameters,
             forecasts=before.forecasts,
             knowledge=self._knowledge,
@@ -78,6 +87,7 @@ class ControlStep:
             failures=self._failures,
             inputs=action.inputs,
             decision=self._decision(proposal, action, state),
+            sent=self._sent.then(draft.now, action.inputs, span) if delays else self._sent,
         )
 
     def _adopt(self, late: Plan) -> None:
@@ -89,7 +99,7 @@ class ControlStep:
 
     def _observe(self, readings: Floats, applied: int | None, earlier: Forecasts) -> Observation:
         ran = (self._draft.history, applied, self._before.inputs)
-        passage = Passage(self._t, *ran, self._parameters, self._forecasts, sources(earlier))
+        passage = Passage(self._t, *ran, self._parameters, self._forecasts, sources(earlier), self._under_way)
         observer = Observer(self._backend, self._sensors, passage, self._started, self._faults)
         seen = observer.observe(self._knowledge, readings)
         self._knowledge = seen.knowledge
@@ -124,7 +134,16 @@ class ControlStep:
     def _request(self, state: Floats) -> Request:
         previous = self._plan if self._failures < WARM_TRIES else None
         history, inputs = self._draft.history, self._before.inputs
-        return Request(self._t, state, history, self._parameters, self._forecasts, previous, inputs)
+        return Request(
+            self._t,
+            state,
+            history,
+            self._parameters,
+            self._forecasts,
+            previous,
+            inputs,
+            under_way=self._under_way,
+        )
 
     def _judge(self, proposal: Proposal, action: Action, situation: Situation) -> None:
         """Add the faults that show only once the action is chosen."""

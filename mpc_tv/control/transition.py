@@ -7,9 +7,11 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.sampling import sample_intervals
 from mpc_tv.model.signals import Signals
-from mpc_tv.planning.integrators import choose_integrator, solve_collocation
+from mpc_tv.planning.integrators import solve_collocation
+from mpc_tv.planning.interval import integrator_for
 from mpc_tv.planning.layout import Layout
 from mpc_tv.scenario import Scenario
 
@@ -25,6 +27,7 @@ class Conditions(NamedTuple):
     inputs: Floats
     parameters: Floats
     signals: Signals
+    under_way: UnderWay | None = None  # None: this mode and these inputs have held all along
 
 
 class Transition:
@@ -41,8 +44,9 @@ class Transition:
         self.step = settings.step
         self.names = (*plant.states, *estimated)
         self.estimated = [plant.parameters.index(name) for name in estimated]
-        integrator = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
+        integrator = integrator_for(scenario)
         self.nodes, self._weights = integrator.nodes, integrator.weights
+        self._borders, self._parts = integrator.borders, [*integrator.parts, len(integrator.borders) - 1]
         self.layout = Layout(
             t=1,
             dt=1,
@@ -50,6 +54,7 @@ class Transition:
             inputs=len(plant.inputs),
             parameters=len(plant.parameters),
             signals=len(plant.signals) * (len(self.nodes) + 1),  # at each node, and at the reading
+            delayed=len(plant.delays) * len(self._borders),  # the mean in each part of it, and at the reading
         )
         self.piece, self._part = self.layout.symbols("piece")
         self.x = ca.SX.sym("x", len(self.names))
@@ -83,8 +88,12 @@ class Transition:
             during = signals.sample(np.full(len(self.nodes), start), parameters)
         after = at_reading.sample(np.array([start + dt]), conditions.parameters)
         weights = np.eye(len(self.plant.modes))[conditions.mode]
+        delayed = []
+        if delays := self.plant.delays:
+            under_way = conditions.under_way or delays.steady(conditions.mode, conditions.inputs, parameters)
+            delayed = [*under_way.means(start + dt * self._borders), *under_way.at(np.array([start + dt]))]
         return np.concatenate(
-            [[start, dt], weights, conditions.inputs, conditions.parameters, *during, *after]
+            [[start, dt], weights, conditions.inputs, conditions.parameters, *during, *after, *delayed]
         )
 
     def at_end(self, piece: Floats) -> Floats:
@@ -112,6 +121,8 @@ class Transition:
         for position, index in enumerate(self.estimated, start=len(plant.states)):
             parameters[index] = self.x[position]
         signals = part["signals"][node * count : (node + 1) * count, :]
+        delayed = ca.reshape(part["delayed"], len(plant.delays), len(self._borders))[:, self._parts[node]]
+        signals = ca.vertcat(signals, delayed)
         t = part["t"] + [*self.nodes, 1.0][node] * part["dt"]
         return ca.substitute(
             [expression], list(plant.symbols), [state, part["inputs"], signals, parameters, t]

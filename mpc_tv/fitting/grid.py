@@ -45,7 +45,10 @@ def build_grid(scenario: Scenario, log: Log, max_gap: float | str | None) -> Gri
     step = scenario.controller.step
     rows = np.unique(np.concatenate([each.read.times for each in log.measured]))
     pieces = []
+    plant = scenario.plant
+    lags = [step * delay.in_steps(step)[0] if plant.discrete else delay.by for delay in plant.delays]
     for begin, end in _known_spans(log, rows, max_gap):
+        begin += max(lags, default=0)  # until then, what arrives was sent while nothing was logged
         own = rows[rows.searchsorted(begin - _SAME_TIME * step) : rows.searchsorted(end + _SAME_TIME * step)]
         if len(own) < 2:
             continue
@@ -60,7 +63,7 @@ def build_grid(scenario: Scenario, log: Log, max_gap: float | str | None) -> Gri
                 f"{log.name} covers {describe_span(log.clock, own[0], own[-1])} and has no column for the "
                 f"signal {name}, whose table in the scenario covers only {covered}"
             )
-        pieces.append(_steps(own, step) if scenario.plant.discrete else _knots(log, own, step))
+        pieces.append(_steps(own, step) if scenario.plant.discrete else _knots(log, own, step, lags))
     if not pieces:
         spans = {name: each.read for name, each in log.drivers.items()} | {
             m.name: m.read for m in log.measured
@@ -123,12 +126,14 @@ def _holes(driver: Driver, log: Log, max_gap: float | str | None) -> list[tuple[
     return [(-np.inf, series.times[0]), *holes, (end, np.inf)]
 
 
-def _knots(log: Log, rows: Floats, step: float) -> Floats:
+def _knots(log: Log, rows: Floats, step: float, lags: list[float]) -> Floats:
     """The readings' times and the drivers' knots, with no interval longer than the controller's step."""
     begin, end = rows[0], rows[-1]
     series = [driver.series for driver in log.drivers.values()]
     series += [log.signals.series[name] for name in log.own_signals if name in log.signals.series]
     times = [rows, *(each.knots(begin, end) for each in series)]
+    sent = [driver.series for driver in (log.mode, *log.inputs.values()) if driver is not None]
+    times += [each.knots(begin - lag, end - lag) + lag for each in sent for lag in lags]
     if log.own_signals and log.signals.jump_by_formula:  # schedules change on the controller's steps
         times.append(step * np.arange(np.ceil(begin / step), end / step))
     knots = np.unique(np.concatenate(times))

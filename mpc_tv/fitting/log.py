@@ -91,7 +91,9 @@ def read_log(scenario: Scenario, source: Any, columns: Mapping[str, Any], keys: 
     if not measured:
         raise reader.lacks(f"none of the measurements and states {', '.join(outputs)}", next(iter(outputs)))
     per_mode = [ca.vertcat(f, *(each.outputs[m] for each in measured)) for m, f in enumerate(plant.dynamics)]
-    used = ca.cse(ca.hcat(per_mode))
+    used = ca.hcat(per_mode)
+    delays = [delay for row, delay in enumerate(plant.delays) if ca.depends_on(used, plant.delayed[row])]
+    used = ca.cse(ca.vertcat(used, *(ca.hcat(delay.sent) for delay in delays)))
 
     mode = None
     if not all(ca.is_equal(used[:, m], used[:, 0]) for m in range(1, len(plant.modes))):

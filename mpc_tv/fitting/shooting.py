@@ -86,21 +86,31 @@ def pad(segments: list[Ints]) -> Ints:
 
 
 def _tabulate(scenario: Scenario, log: Log, grid: Grid, nodes: Floats) -> Floats:
-    """A row for each interval: t, its length, the modes' weights; at each node a time, inputs and tables."""
+    """A row for each interval: t, its length, the modes' weights; at each node a time, inputs and tables.
+
+    Then, for each dead time and node, the weights and inputs that were sent so much earlier. For a discrete
+    plant, its two nodes have the older and the newer of the two actions that can arrive in one step.
+    """
     plant = scenario.plant
     lengths = np.where(grid.lengths > 0, grid.lengths, _INSIDE**0.5 * scenario.controller.step)
     times = grid.times[:, None] + lengths[:, None] * np.clip(nodes, _INSIDE, 1 - _INSIDE)
     held = times
     if plant.discrete:
         held = np.broadcast_to(grid.times[:, None] + _LATE * scenario.controller.step, times.shape)
-    mode = log.mode.series.at(held[:, 0], held[:, 0]) if log.mode else np.zeros(len(times))
-    weights = np.clip(1 - np.abs(mode[:, None] - np.arange(len(plant.modes))), 0, 1)
     inputs = [log.inputs[name].series if name in log.inputs else None for name in plant.inputs]
-    columns = [
-        s.at(times, held) if s else np.zeros_like(times) for s in (*inputs, *log.signals.series.values())
-    ]
-    by_node = np.stack([times, *columns], axis=2).reshape(len(times), -1)
-    return np.column_stack([grid.times, grid.lengths, weights, by_node])
+
+    def actions(lag: Floats | float) -> tuple[Floats, list[Floats]]:
+        mode = log.mode.series.at(held - lag, held - lag) if log.mode else np.zeros_like(times)
+        weights = np.clip(1 - np.abs(mode[..., None] - np.arange(len(plant.modes))), 0, 1)
+        return weights, [s.at(times - lag, held - lag) if s else np.zeros_like(times) for s in inputs]
+
+    weights, columns = actions(0.0)
+    by_node = np.stack([times, *columns, *(s.at(times, held) for s in log.signals.series.values())], axis=2)
+    blocks, step = [weights[:, 0], by_node], scenario.controller.step
+    for delay in plant.delays:
+        weights, columns = actions(step * (delay.in_steps(step)[0] - nodes) if plant.discrete else delay.by)
+        blocks.append(np.dstack([weights, *columns]))
+    return np.column_stack([grid.times, grid.lengths, *(block.reshape(len(times), -1) for block in blocks)])
 
 
 def _interval(scenario: Scenario, log: Log, fitted: list[int], integrator: Integrator) -> ca.Function:
@@ -110,7 +120,8 @@ def _interval(scenario: Scenario, log: Log, fitted: list[int], integrator: Integ
     t, dt, weights = ca.SX.sym("t"), ca.SX.sym("dt"), ca.SX.sym("weights", len(plant.modes))
     first_table = 1 + len(plant.inputs)
     by_node = ca.SX.sym("drivers", first_table + len(log.signals.series), len(integrator.nodes))
-    data = ca.vertcat(t, dt, weights, ca.vec(by_node))
+    actions = [ca.SX.sym("sent", weights.numel() + len(plant.inputs), by_node.size2()) for _ in plant.delays]
+    data = ca.vertcat(t, dt, weights, ca.vec(by_node), *map(ca.vec, actions))
     p = ca.SX(ca.DM(plant.parameter_values))
     p[fitted] = free
     outputs = [ca.vcat([each.outputs[m] for each in log.measured]) for m in range(len(plant.modes))]
@@ -118,14 +129,33 @@ def _interval(scenario: Scenario, log: Log, fitted: list[int], integrator: Integ
         "model", [*plant.symbols, weights], [blend(plant.dynamics, weights), blend(outputs, weights)]
     )
 
-    def at(state: ca.SX, node: int) -> tuple[ca.SX, ca.SX]:
+    def delayed(node: int) -> ca.SX:
+        rows = [
+            ca.substitute(
+                [blend(delay.sent, sent[: weights.numel(), node])],
+                [plant.symbols.u, plant.symbols.p],
+                [sent[weights.numel() :, node], p],
+            )[0]
+            for delay, sent in zip(plant.delays, actions, strict=True)
+        ]
+        return ca.vertcat(ca.SX(0, 1), *rows)
+
+    def arriving(node: int) -> ca.SX:
+        """What the dynamics get: for a discrete plant, the mean over its step."""
+        if not (plant.discrete and plant.delays):
+            return delayed(node)
+        length = scenario.controller.step
+        older = ca.DM([delay.in_steps(length)[1] / length for delay in plant.delays])
+        return older * delayed(0) + (1 - older) * delayed(1)
+
+    def at(state: ca.SX, node: int, late: ca.SX) -> tuple[ca.SX, ca.SX]:
         column = by_node[:, node]
-        signals = log.signals.expression(column[0], p, column[first_table:, :])
+        signals = ca.vertcat(log.signals.expression(column[0], p, column[first_table:, :]), late)
         return model(state, column[1:first_table, :], signals, p, t + dt * integrator.nodes[node], weights)
 
     inner = ca.SX.sym("inner", len(plant.states), integrator.points)
-    step = integrator.step(lambda state, node: (at(state, node)[0], ca.SX(0)), x, dt, inner)
+    step = integrator.step(lambda state, node: (at(state, node, arriving(node))[0], ca.SX(0)), x, dt, inner)
     (following,) = solve_collocation([step.state], inner, step.residual, x, ca.vertcat(x, free, data))
-    rows = ca.vertcat(following, at(x, 0)[1])
+    rows = ca.vertcat(following, at(x, 0, delayed(0))[1])
     result = ca.densify(ca.horzcat(rows, ca.jacobian(rows, ca.vertcat(x, free)))).T
     return ca.Function("interval", [x, free, data], [result], {"cse": not integrator.points})

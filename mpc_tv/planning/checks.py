@@ -1,15 +1,21 @@
 """Where in an interval each constraint is checked. The solver and the rollouts read the same list."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
-from mpc_tv.model.plant import Constraint, Plant
+from mpc_tv.arrays import Floats
+from mpc_tv.model.plant import Constraint, Plant, differs_by_mode
+from mpc_tv.model.signals import Signals
+
+APPLIES, FRACTION, SIGNALS = range(3)  # the columns of `tabulate_due`; the signals take the rest
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """One constraint, evaluated at one end of an interval."""
+    """One constraint, evaluated at one end of an interval, or at a time inside it when it is due."""
 
     constraint: Constraint
     at_start: bool  # else at the interval's end
@@ -18,6 +24,7 @@ class Check:
     by_input: bool
     by_state: bool
     worst_case: bool  # it must also hold at a signal's dip or peak inside the interval
+    slot: int | None = None  # for a constraint with due times: which of those in the interval
 
     @property
     def hard(self) -> bool:
@@ -34,20 +41,43 @@ class Check:
         return ca.vertcat(excess, -excess) if self.constraint.equality else excess
 
 
-def list_checks(plant: Plant) -> list[Check]:
-    return [check for constraint in plant.constraints for check in _checks(plant, constraint)]
+def list_checks(plant: Plant, longest: float) -> list[Check]:
+    """For intervals up to this length."""
+    return [check for constraint in plant.constraints for check in _checks(plant, constraint, longest)]
 
 
-def _checks(plant: Plant, constraint: Constraint) -> list[Check]:
+def tabulate_due(
+    checks: Sequence[Check], grid: Floats, signals: Signals, parameters: Floats, *, final: bool
+) -> Floats:
+    """(intervals, checks, columns), for checks with a slot."""
+    table = np.zeros((len(grid) - 1, len(checks), SIGNALS + len(signals.names)))
+    for column, check in enumerate(checks):
+        assert check.constraint.due is not None
+        times, k, fractions = check.constraint.due.on(grid, final=final)
+        own = np.arange(len(k)) - k.searchsorted(k) == check.slot
+        table[k[own], column, APPLIES], table[k[own], column, FRACTION] = 1, fractions[own]
+        if signals.names:  # where nothing is due, any values that the signals can take will do
+            when = grid[:-1].copy()
+            when[k[own]] = times[own]
+            table[:, column, SIGNALS:] = signals.sample(when, parameters)
+    return table
+
+
+def _checks(plant: Plant, constraint: Constraint, longest: float) -> list[Check]:
     x, u, s, _, t = plant.symbols
-    # Merging common subexpressions makes equal formulas identical.
-    first, *others = ca.cse([constraint.excess[mode] for mode in constraint.modes])
-    by_mode = len(constraint.modes) < len(plant.modes) or not all(ca.is_equal(first, e) for e in others)
-    by_state, by_input, by_time = (
-        ca.depends_on(ca.vertcat(first, *others), symbols) for symbols in (x, u, ca.vertcat(s, t))
+    rows = ca.vcat([constraint.excess[mode] for mode in constraint.modes])
+    by_mode = differs_by_mode(constraint.excess, constraint.modes)
+    # A delayed value follows from the past, as a state does, but jumps as a signal does.
+    by_state, by_input, by_time, by_signal = (
+        ca.depends_on(rows, symbols)
+        for symbols in (ca.vertcat(x, plant.delayed), u, ca.vertcat(s, t), s[: len(plant.signals), :])
     )
     hard = constraint.penalty is None
 
+    if constraint.due is not None:
+        at_start = by_input and not by_state  # it needs no end state, so the inputs can be projected onto it
+        slots = range(constraint.due.most_within(longest))
+        return [Check(constraint, at_start, 1, by_mode, by_input, by_state, False, slot) for slot in slots]
     if constraint.at_end:
         places = [False]
     elif plant.discrete:
@@ -58,7 +88,6 @@ def _checks(plant: Plant, constraint: Constraint) -> list[Check]:
         places = [True, False]  # it can jump between intervals, so one's end is not the next one's start
     else:
         places = [False]
-    by_signal = ca.depends_on(ca.vertcat(first, *others), s)
     worst_case = hard and by_signal and not (constraint.equality or plant.discrete)
     return [
         Check(constraint, at_start, 1 / len(places), by_mode, by_input, by_state, worst_case)

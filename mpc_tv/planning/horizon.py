@@ -17,6 +17,7 @@ class Horizon(NamedTuple):
     """One request on its grid. The first n intervals are the plan's; the others are the tail."""
 
     request: Request
+    state: Floats  # the request's, then the registers
     n: int
     grid: Floats
     dt: Floats
@@ -74,11 +75,22 @@ class HorizonBuilder:
             raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
         automaton, gave_way = resolve_conflicts(self._rules, request.history, grid, final=final)
         earlier = self.idle_inputs if request.inputs is None else request.inputs
-        wish, inputs, guess = self._shift(request, grid, n)
+        state = self._state(request)
+        wish, inputs, guess = self._shift(request, state, grid, n)
         kept, dt = follow(automaton, wish)[0], grid[1:] - grid[:-1]
-        return Horizon(request, n, grid, dt, data, automaton, gave_way, earlier, kept, inputs, guess)
+        return Horizon(request, state, n, grid, dt, data, automaton, gave_way, earlier, kept, inputs, guess)
 
-    def _shift(self, request: Request, grid: Floats, n: int) -> tuple[Ints, Floats, Iterate | None]:
+    def _state(self, request: Request) -> Floats:
+        memory, mode = self._interval.memory, request.history.mode
+        if not memory.size:
+            return request.state
+        ran = np.array([-1 if mode is None else mode]) if request.blend is None else request.blend[None]
+        under_way = request.under_way or memory.plant.delays.at_start(mode, request.parameters)
+        return np.append(request.state, memory.fill(ran, under_way, request.t))
+
+    def _shift(
+        self, request: Request, state: Floats, grid: Floats, n: int
+    ) -> tuple[Ints, Floats, Iterate | None]:
         last, middles = request.previous, (grid[:-1] + grid[1:]) / 2
         if last is None or not last.t[0] <= middles[0] < last.t[-1]:
             return np.full(len(middles), -1), np.tile(self.idle_inputs, (len(middles), 1)), None
@@ -86,7 +98,11 @@ class HorizonBuilder:
         index = np.searchsorted(starts, middles, side="right") - 1
         modes = np.append(last.mode_indices, last.tail)[index]
         index = np.minimum(index, len(last.mode_indices) - 1)
-        states = np.array([np.interp(grid[: n + 1], last.t, column) for column in last.relaxed_states.T]).T
+        registers, now = last.registers, state[len(request.state) :]
+        if registers is None or registers.shape[1] != len(now):  # a stored plan may be of another scenario
+            registers = np.tile(now, (len(last.t), 1))
+        path = np.hstack([last.relaxed_states, registers])
+        states = np.array([np.interp(grid[: n + 1], last.t, column) for column in path.T]).T
         by_mode = last.inputs_by_mode
         if by_mode is None:
             by_mode = np.repeat(last.relaxed_inputs[:, None], len(last.mode_names), axis=1)

@@ -51,7 +51,7 @@ def input_scale(plant: Plant) -> Floats:
 def _range(plant: Plant, mode: int) -> tuple[ca.SX, ca.SX]:
     low, high = ca.SX(ca.DM(plant.input_min)), ca.SX(ca.DM(plant.input_max))
     for constraint in plant.constraints:
-        if constraint.penalty is not None or constraint.at_end or mode not in constraint.modes:
+        if constraint.penalty is not None or not constraint.always or mode not in constraint.modes:
             continue
         excess = constraint.excess[mode]
         for row in ca.vertsplit(ca.vertcat(excess, -excess) if constraint.equality else excess):

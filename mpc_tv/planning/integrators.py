@@ -95,6 +95,34 @@ class Radau:
         return IntegratorStep(x, cost, ca.hcat(residuals))
 
 
+class InParts:
+    """Another method, once for each part of the interval: for a plant whose dynamics jump between them."""
+
+    def __init__(self, method: Integrator, borders: Floats) -> None:
+        """`borders` are fractions of the interval, from 0 to 1."""
+        self._method, self.borders, self._lengths = method, borders, np.diff(borders)
+        count = len(self._lengths)
+        nodes = borders[:-1, None] + self._lengths[:, None] * method.nodes
+        own = np.ones(nodes.shape, dtype=bool)
+        own[1:, 0] = not method.points  # collocation does not read a part's start
+        self._index = own.cumsum().reshape(own.shape) - 1
+        self.nodes, self.weights = nodes[own], np.outer(self._lengths, method.weights)[own]
+        self.points = count * method.points
+        self.parts: list[int] = np.nonzero(own)[0].tolist()  # the part to which each node belongs
+
+    def step(self, rates: Rates, x: ca.SX, dt: ca.SX, inner: ca.SX) -> IntegratorStep:
+        cost, residuals, points = ca.SX(0), [], self._method.points
+        for part, length in enumerate(self._lengths.tolist()):
+
+            def within(state: ca.SX, node: int, part: int = part) -> tuple[ca.SX, ca.SX]:
+                return rates(state, int(self._index[part, node]))
+
+            step = self._method.step(within, x, length * dt, inner[:, part * points : (part + 1) * points])
+            x, cost = step.state, cost + step.cost
+            residuals.append(step.residual)
+        return IntegratorStep(x, cost, ca.hcat(residuals))
+
+
 def choose_integrator(discrete: bool, method: str, substeps: int) -> Integrator:
     if discrete:
         return DiscreteUpdate()

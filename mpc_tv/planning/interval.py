@@ -1,27 +1,42 @@
 """One interval of the horizon: its data, and the plant's expressions evaluated inside it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.blend import blend
-from mpc_tv.model.plant import Plant
+from mpc_tv.model.memory import Memory, arrival_borders
 from mpc_tv.model.sampling import NONE, sample_intervals
 from mpc_tv.model.signals import Signals
-from mpc_tv.planning.checks import Check, list_checks
-from mpc_tv.planning.integrators import Integrator, IntegratorStep
+from mpc_tv.planning.checks import APPLIES, FRACTION, SIGNALS, Check, list_checks, tabulate_due
+from mpc_tv.planning.integrators import InParts, IntegratorStep, choose_integrator
 from mpc_tv.planning.layout import Layout
+from mpc_tv.scenario import Scenario
+
+
+def integrator_for(scenario: Scenario) -> InParts:
+    """The controller's method, restarted wherever in a step a delayed value arrives."""
+    plant, settings = scenario.plant, scenario.controller
+    method = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
+    return InParts(method, arrival_borders(plant, settings.step))
 
 
 class Interval:
-    """One interval in symbols. The NLP and the rollouts share it, so that both predict the same."""
+    """One interval in symbols. The NLP and the rollouts share it, so that both predict the same.
 
-    def __init__(self, plant: Plant, integrator: Integrator) -> None:
-        self.plant = plant
-        self.integrator = integrator
-        self.checks = list_checks(plant)
+    Its `plant` has the registers of `memory` among its states.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.memory = Memory(scenario.plant, scenario.controller.step)
+        self.plant = plant = self.memory.plant
+        self.integrator = integrator = integrator_for(scenario)
+        self.checks = list_checks(plant, scenario.controller.intervals.max())
+        self._timed = [check for check in self.checks if check.slot is not None]
         count = len(plant.signals)
         extremes = count if any(check.worst_case for check in self.checks) else 0
         self.layout = Layout(
@@ -36,6 +51,7 @@ class Interval:
             dip=extremes,
             peak=extremes,
             due=extremes,  # as `end`; but where the run ends, after any jump at that very time
+            moments=len(self._timed) * (SIGNALS + count),  # from `tabulate_due`
         )
         self.data, self.part = self.layout.symbols("data")
         self.parameters = ca.SX.sym("p", len(plant.parameters))
@@ -50,6 +66,10 @@ class Interval:
         table[:, layout["dt"].start] = grid[1:] - grid[:-1]
         table[0, layout["first"]] = table[n - 1, layout["last"]] = 1
         table[0 if follows else 1 :, layout["follows"]] = 1
+        if self._timed:  # not in the tail, where held signals could put a due limit out of reach
+            ends = final and n == len(table)
+            moments = tabulate_due(self._timed, grid[: n + 1], signals, parameters, final=ends)
+            table[:n, layout["moments"]] = moments.reshape(n, -1)
         if not self.plant.signals:
             return table
         samples = sample_intervals(
@@ -70,8 +90,19 @@ class Interval:
     def with_inputs(self, expression: ca.SX, u: ca.SX) -> ca.SX:
         return ca.substitute(expression, self.plant.symbols.u, u) if u.numel() else expression
 
-    def at(self, expression: ca.SX, x: ca.SX, signals: ca.SX, fraction: float) -> ca.SX:
-        """One of the plant's expressions at this fraction of the interval; its inputs stay as they are."""
+    def at(
+        self,
+        expression: ca.SX,
+        x: ca.SX,
+        signals: ca.SX,
+        fraction: ca.SX | float,
+        delayed: ca.SX | None = None,
+    ) -> ca.SX:
+        """One of the plant's expressions at this fraction of the interval; its inputs stay as they are.
+
+        The delayed values are by default those with which an interval from x starts.
+        """
+        signals = ca.vertcat(signals, self.memory.delayed_at(x, x, 0) if delayed is None else delayed)
         symbols, t = self.plant.symbols, self.part["t"] + fraction * self.part["dt"]
         known = [symbols.x, symbols.s, symbols.p, symbols.t]
         return ca.substitute([expression], known, [x, signals, self.parameters, t])[0]
@@ -79,37 +110,61 @@ class Interval:
     def step(
         self, weights: Mapping[int, ca.SX], inputs: Mapping[int, ca.SX], x: ca.SX, before: ca.SX, inner: ca.SX
     ) -> IntegratorStep:
-        """The end state and the cost, given weight and inputs of some modes, and the inputs before."""
-        plant, nodes, alpha = self.plant, self.integrator.nodes, list(weights.values())
-        per_mode = [
-            self.with_inputs(ca.vertcat(plant.dynamics[m], plant.running[m]), inputs[m]) for m in weights
+        """The end state and the cost, given weight and inputs of some modes, and the inputs before.
+
+        The cost is without that of switching: see `switches`.
+        """
+        plant, memory, part, alpha = self.plant, self.memory, self.part, list(weights.values())
+        nodes, parts, own = self.integrator.nodes, self.integrator.parts, memory.own
+
+        def mixed(per_mode: Callable[[int], ca.SX]) -> ca.SX:
+            return blend([self.with_inputs(per_mode(m), inputs[m]) for m in weights], alpha, smooth=True)
+
+        borders = self.integrator.borders.tolist()
+        blended = [
+            mixed(partial(self._equations, a * part["dt"], b * part["dt"])) for a, b in pairwise(borders)
         ]
-        blended = blend(per_mode, alpha, smooth=True)
-        signals = ca.reshape(self.part["nodes"], len(plant.signals), len(nodes))
+        signals = ca.reshape(part["nodes"], len(plant.signals), len(nodes))
 
         def rates(state: ca.SX, node: int) -> tuple[ca.SX, ca.SX]:
-            values = self.at(blended, state, signals[:, node], nodes[node])
-            return values[:-1], values[-1]
+            held = ca.vertcat(state[:own], x[own:, :])
+            values = self.at(blended[parts[node]], held, signals[:, node], nodes[node])
+            return ca.vertcat(values[:-1], ca.SX.zeros(memory.size, 1)), values[-1]
 
-        step = self.integrator.step(rates, x, self.part["dt"], inner)
+        step = self.integrator.step(rates, x, part["dt"], inner)
+        registers = self.at(mixed(memory.following.__getitem__), x, part["start"], 0)
+        end = ca.vertcat(step.state[:own], registers)
         changes = [ca.dot(ca.DM(plant.change_penalty), (inputs[m] - before) ** 2) for m in weights]
-        terminal = ca.if_else(self.part["last"], self.at(plant.terminal, step.state, self.part["end"], 1), 0)
-        return step._replace(
-            cost=step.cost + self.part["follows"] * blend(changes, alpha, smooth=True) + terminal
-        )
+        terminal = self.at(plant.terminal, end, part["end"], 1, memory.delayed_at(x, end, part["dt"]))
+        cost = step.cost + part["follows"] * blend(changes, alpha, smooth=True)
+        return IntegratorStep(end, cost + ca.if_else(part["last"], terminal, 0), step.residual)
+
+    def switches(self, weights: Mapping[int, ca.SX], x: ca.SX) -> list[tuple[ca.SX, ca.SX, ca.SX]]:
+        """For each switching cost: c, a and b of `model/switching.py`."""
+        return [
+            (
+                ca.if_else(self.part["dt"] > 0, self.at(cost.price, x, self.part["start"], 0), 0),
+                before,
+                sum((weight for mode, weight in weights.items() if mode in cost.new), ca.SX(0)),
+            )
+            for cost, before in zip(self.plant.switching, self.memory.left(x), strict=True)
+        ]
 
     def excess(self, check: Check, mode: int, start: ca.SX, end: ca.SX, u: ca.SX) -> ca.SX:
         """The check's rows, which are at most 0 where it is kept, from the states at the interval's ends."""
         part, rows = self.part, self.with_inputs(check.rows(mode), u)
+        if check.slot is not None:
+            return self._excess_when_due(rows, self._moment(check), start, end)
         x, signals, fraction = (start, part["start"], 0) if check.at_start else (end, part["end"], 1)
-        excess = self.at(rows, x, signals, fraction)
+        delayed = self.memory.delayed_at(start, end, fraction * part["dt"])
+        excess = self.at(rows, x, signals, fraction, delayed)
         if not check.worst_case:
             return excess
         inside = [ca.fmin(signals, part["dip"]), ca.fmax(signals, part["peak"])]
         others = [] if check.constraint.at_end else inside
         if check.falls_due:
             others.append(part["due"])
-        for other in (self.at(rows, x, values, fraction) for values in others):
+        for other in (self.at(rows, x, values, fraction, delayed) for values in others):
             excess = ca.if_else(other > excess, other, excess)
         return excess
 
@@ -124,7 +179,27 @@ class Interval:
         constraint, exists = check.constraint, self.part["dt"] > 0
         if constraint.at_end:
             return self.part["last"] * (1 if check.hard else constraint.penalty)
+        if check.slot is not None:
+            return exists * self._moment(check)[APPLIES] * (constraint.penalty or 1)
         if constraint.penalty is not None:
             return constraint.penalty * check.share * (exists if self.plant.discrete else self.part["dt"])
         beyond_control = check.at_start and not (check.by_mode or check.by_input)
         return exists * (1 - self.part["first"]) if beyond_control else exists
+
+    def _equations(self, start: ca.SX, end: ca.SX, mode: int) -> ca.SX:
+        """The plant's own dynamics and its running cost, between two times after the interval's start."""
+        plant = self.plant
+        rows = ca.vertcat(plant.dynamics[mode][: self.memory.own], plant.running[mode])
+        if not plant.delays:
+            return rows
+        return ca.substitute(rows, plant.delayed, self.memory.delayed_over(mode, start, end))
+
+    def _moment(self, check: Check) -> ca.SX:
+        return ca.reshape(self.part["moments"], -1, len(self._timed))[:, self._timed.index(check)]
+
+    def _excess_when_due(self, rows: ca.SX, moment: ca.SX, start: ca.SX, end: ca.SX) -> ca.SX:
+        """On the straight line between the two states; zero in an interval in which nothing is due."""
+        fraction = moment[FRACTION]
+        delayed = self.memory.delayed_at(start, end, fraction * self.part["dt"])
+        excess = self.at(rows, start + fraction * (end - start), moment[SIGNALS:, :], fraction, delayed)
+        return ca.if_else(moment[APPLIES], excess, 0)

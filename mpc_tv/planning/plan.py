@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.signals import Series
 from mpc_tv.rules import History
 
@@ -58,6 +59,7 @@ class Plan:
     infeasible: bool = False  # neither this plan nor the relaxed one keeps the hard limits
     solver_message: str = ""  # why there is no relaxed solution, if the solver failed
     warm_start: Floats | None = field(default=None, repr=False)  # the solver's multipliers, by interval
+    registers: Floats | None = field(default=None, repr=False)  # (N + 1, registers), relaxed: see `Memory`
 
     @property
     def modes(self) -> tuple[str, ...]:
@@ -81,6 +83,7 @@ class Plan:
             "infeasible": self.infeasible,
             "solver_message": self.solver_message,
             "warm_start": None if self.warm_start is None else self.warm_start.tolist(),
+            "registers": None if self.registers is None else self.registers.tolist(),
         }
         return {
             "t": self.t.tolist(),
@@ -113,7 +116,7 @@ class Plan:
             return np.array(data[key], dtype=float).reshape(rows, len(data[columns]))
 
         by_mode, shape = data.get("inputs_by_mode"), (n, len(data["mode_names"]), len(data["input_names"]))
-        warm_start = data.get("warm_start")
+        warm_start, registers = data.get("warm_start"), data.get("registers")
         return cls(
             t=np.array(data["t"], dtype=float).reshape(n + 1),
             mode_indices=np.array(data["mode_indices"], dtype=np.int64),
@@ -137,6 +140,7 @@ class Plan:
             infeasible=bool(data.get("infeasible", False)),
             solver_message=str(data.get("solver_message", "")),
             warm_start=None if warm_start is None else np.array(warm_start, dtype=float).reshape(n, -1),
+            registers=None if registers is None else np.array(registers, dtype=float).reshape(n + 1, -1),
         )
 
 
@@ -153,3 +157,5 @@ class Request:
     previous: Plan | None = None
     inputs: Floats | None = None  # those applied last, for the change penalties
     deadline: float | None = None  # on time.monotonic(); the search stops there with its best so far
+    under_way: UnderWay | None = None  # in the plant's dead times; None before the first decision
+    blend: Floats | None = None  # the weights applied last, if no single mode was

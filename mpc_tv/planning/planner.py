@@ -10,7 +10,6 @@ from mpc_tv.planning.batch import batch_source
 from mpc_tv.planning.codegen import compile_sources, source_of
 from mpc_tv.planning.horizon import Horizon, HorizonBuilder
 from mpc_tv.planning.input_ranges import InputRanges
-from mpc_tv.planning.integrators import choose_integrator
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.mapped import Mapped
 from mpc_tv.planning.nlp.derivatives import StageFunctions, differentiate
@@ -35,9 +34,8 @@ class Planner:
     """Makes plans over the scenario's horizon or, given a `duration`, for one open-loop problem."""
 
     def __init__(self, scenario: Scenario, *, duration: float | None = None) -> None:
-        self._plant, self._settings = plant, settings = scenario.plant, scenario.controller
-        integrator = choose_integrator(plant.discrete, settings.integrator, settings.substeps)
-        self._interval = Interval(plant, integrator)
+        self._interval = Interval(scenario)
+        self._plant, self._settings = plant, settings = self._interval.plant, scenario.controller
         self._horizons = HorizonBuilder(scenario, self._interval, duration)
         self._ranges = InputRanges(plant)
 
@@ -59,7 +57,7 @@ class Planner:
             len(plant.modes),
             settings.search_width,
             open_loop=duration is not None,
-            implicit=integrator.points > 0,
+            implicit=self._interval.integrator.points > 0,
             compiled=self.compiled,
         )
         usable = usable_modes_function(self._interval)
@@ -118,7 +116,7 @@ class Planner:
         modes = np.append(relaxed.alpha.argmax(axis=1), kept.modes[horizon.n :])
         plan = self._predictor.record(horizon, model, simulate(model, modes, kept.inputs), relaxed)
         return replace(
-            plan, inputs=plan.relaxed_inputs, states=relaxed.states, infeasible=not relaxed.feasible
+            plan, inputs=plan.relaxed_inputs, states=plan.relaxed_states, infeasible=not relaxed.feasible
         )
 
     def rescue(self, request: Request) -> Plan | None:
@@ -142,7 +140,9 @@ class Planner:
         model = self._predictor.model(data, n, plant.initial_state, plant.parameter_values, idle)
         inputs = np.tile(idle, (n, 1))
         samples = [simulate(model, np.full(n, mode), inputs).states for mode in range(len(plant.modes))]
-        return find_scales(stage, np.vstack(samples), idle, data[0, self._interval.layout["start"]])
+        delayed = plant.delays.at_start(plant.initial_mode, plant.parameter_values).values
+        known = np.append(data[0, self._interval.layout["start"]], delayed)
+        return find_scales(stage, np.vstack(samples), idle, known)
 
     def _start(self, horizon: Horizon) -> tuple[CompiledModel, Rollout]:
         """The model with its unit of cost, and the last plan as it now stands."""
@@ -165,7 +165,7 @@ class Planner:
             modes = np.where(both.any(axis=1, keepdims=True), both, modes)
         return NlpData(
             intervals=horizon.data[:n],
-            state=request.state,
+            state=horizon.state,
             parameters=request.parameters,
             earlier_inputs=horizon.earlier_inputs,
             earlier_mode=automaton.previous,

@@ -52,7 +52,8 @@ def interval_function(interval: Interval, mode: int) -> ca.Function:
                 weight > 0, weight * interval.violation(check, mode, x, step.state, u) ** 2, 0
             )
     violation = ca.sum1(_violations(interval, mode, x, step.state, u, scales))
-    following = ca.densify(ca.vertcat(step.state, u, step.cost, penalty, violation))
+    cost = step.cost + sum(c * a * b for c, a, b in interval.switches({mode: ca.SX(1)}, x))
+    following = ca.densify(ca.vertcat(step.state, u, cost, penalty, violation))
     given = [row, wish, interval.data, ca.vertcat(interval.parameters, scales)]
     results = solve_collocation([following], inner, step.residual, x, ca.vcat(given))
     return ca.Function(f"mode_{mode}", given, results, {"cse": True})

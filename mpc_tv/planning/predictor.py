@@ -23,7 +23,7 @@ class Predictor:
     """The compiled model of one interval in each mode, with the work space to call it."""
 
     def __init__(self, interval: Interval, functions: Sequence[ca.Function], library: Path | None) -> None:
-        self._plant = interval.plant
+        self._plant, self._own = interval.plant, interval.memory.own
         self._limits = limit_texts(interval)
         self._violations = cache(lambda mode: violation_function(interval, mode))
         self.rescale(np.ones(len(self._plant.states)), np.ones(len(self._limits) - len(self._plant.states)))
@@ -48,7 +48,7 @@ class Predictor:
 
     def across(self, horizon: Horizon) -> CompiledModel:
         request = horizon.request
-        return self.model(horizon.data, horizon.n, request.state, request.parameters, horizon.earlier_inputs)
+        return self.model(horizon.data, horizon.n, horizon.state, request.parameters, horizon.earlier_inputs)
 
     def record(
         self, horizon: Horizon, model: CompiledModel, rollout: Rollout, relaxed: Iterate, failure: str = ""
@@ -61,7 +61,7 @@ class Predictor:
             mode_indices=modes[:n],
             tail=modes[n:],
             inputs=rollout.inputs[:n].copy(),
-            states=rollout.states[: n + 1].copy(),
+            states=rollout.states[: n + 1, : self._own].copy(),
             cost=float(totals[COST]),
             penalty=float(totals[PENALTY]),
             switches=count_switches(modes[:n], horizon.automaton.previous),
@@ -69,16 +69,17 @@ class Predictor:
             gave_way=horizon.gave_way,
             alpha=relaxed.alpha,
             relaxed_inputs=relaxed.inputs[:, 0] if relaxed.mean_inputs is None else relaxed.mean_inputs,
-            relaxed_states=relaxed.states,
+            relaxed_states=relaxed.states[:, : self._own],
             relaxed_cost=relaxed.cost,
             deviation=deviation(relaxed.alpha, horizon.dt[:n], modes[:n]),
             mode_names=plant.modes,
-            state_names=plant.states,
+            state_names=plant.states[: self._own],
             input_names=plant.inputs,
             inputs_by_mode=relaxed.inputs if plant.inputs else None,
             infeasible=bool(broken) and not relaxed.feasible,
             solver_message=failure or relaxed.unfinished,
             warm_start=relaxed.warm_start,
+            registers=relaxed.states[:, self._own :] if len(plant.states) > self._own else None,
         )
 
     def _broken(self, model: CompiledModel, rollout: Rollout) -> tuple[str, ...]:

@@ -6,7 +6,10 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.model.plant import Constraint
+from mpc_tv.model.delays import UnderWay
+from mpc_tv.model.due import DueTimes, Moments
+from mpc_tv.model.plant import Constraint, Plant
+from mpc_tv.model.signals import Signals
 from mpc_tv.planning.checks import list_checks
 from mpc_tv.planning.input_ranges import input_scale
 
@@ -35,17 +38,30 @@ class Limit(NamedTuple):
     name: str  # of a state or an input
     hard: bool
     values: Floats  # (N, 2): at each interval's start and end; NaN where it does not apply
+    due: Floats | None = None  # for a constraint with due times: those, and `values` has one for each
+
+
+def known_when_due(
+    plant: Plant, signals: Signals, parameters: Floats, under_way: UnderWay, moments: Moments
+) -> Floats:
+    """A row of signals and delayed values for each due time, as the planner reads them."""
+    closing = (moments.fractions[:, None] > 1 - 1e-6) & (not plant.discrete)
+    delayed = np.where(closing, under_way.at(moments.times, from_left=True), under_way.at(moments.times))
+    return np.hstack([signals.sample(moments.times, parameters), delayed])
 
 
 def measure_violations(run: "Run") -> list[Violation]:
     """Each constraint is checked at the same ends of an interval as the planner checks it."""
-    checks, ends = list_checks(run.scenario.plant), _Ends(run)
+    checks, ends = list_checks(run.scenario.plant, run.scenario.controller.step), _Ends(run)
     violations = []
     for constraint in run.scenario.plant.constraints:
         own = [check for check in checks if check.constraint is constraint]
         sides = [0 if check.at_start else 1 for check in own]
         modes = range(len(run.scenario.plant.modes))
         violation = [_counted_violation(run, constraint, mode) for mode in modes]
+        if constraint.due is not None:
+            violations.append(_when_due(run, constraint, *ends.evaluate_at(constraint.due, violation)))
+            continue
         values = ends.evaluate(violation)
         if ends.due is not None and any(check.falls_due for check in own):
             values[-1, 1] = np.fmax(values[-1, 1], ends.evaluate_due(violation))
@@ -62,6 +78,14 @@ def measure_violations(run: "Run") -> list[Violation]:
     return violations
 
 
+def _when_due(run: "Run", constraint: Constraint, moments: Moments, values: Floats) -> Violation:
+    values, amount = np.where(np.isnan(values), 0, values), np.zeros(run.steps)
+    np.maximum.at(amount, moments.intervals, values)
+    t = float(moments.times[values.argmax()]) if values.any() else None
+    steps, worst = int(np.count_nonzero(amount)), float(amount.max(initial=0))
+    return Violation(constraint.text, constraint.penalty is None, amount, steps, worst, t)
+
+
 def find_limits(run: "Run") -> list[Limit]:
     """The comparisons that bound one state or input by something known ahead."""
     plant, ends = run.scenario.plant, _Ends(run)
@@ -74,8 +98,12 @@ def find_limits(run: "Run") -> list[Limit]:
             }
             for index in {found[0] for found in solved.values() if found}:
                 levels = {mode: found[1] for mode, found in solved.items() if found and found[0] == index}
-                values = ends.evaluate([levels.get(mode, ca.SX(np.nan)) for mode in range(len(plant.modes))])
-                limits.append(Limit(names[index], constraint.penalty is None, values))
+                per_mode = [levels.get(mode, ca.SX(np.nan)) for mode in range(len(plant.modes))]
+                if constraint.due is None:
+                    limits.append(Limit(names[index], constraint.penalty is None, ends.evaluate(per_mode)))
+                else:
+                    moments, values = ends.evaluate_at(constraint.due, per_mode)
+                    limits.append(Limit(names[index], constraint.penalty is None, values, moments.times))
     return limits
 
 
@@ -107,15 +135,35 @@ class _Ends:
         from_left = np.full(run.steps, not run.scenario.plant.discrete)
         closing = settings.signals.sample(run.t[1:], settings.parameters, from_left)
         parameters = np.tile(settings.parameters, (run.steps, 1))
+        plant, ran = run.scenario.plant, run.alpha if run.kind == "relaxed" else run.mode_indices
+        self._under_way = plant.delays.after(
+            plant.initial_mode, run.t[:-1], ran, run.inputs, settings.parameters
+        )
+        opening = np.hstack([run.signals[:-1], self._under_way.at(run.t[:-1])])
+        delayed = self._under_way.at(run.t[1:], from_left=not plant.discrete)
+        closing = np.hstack([closing, delayed])
         self._sides = [
-            (run.states[:-1], run.inputs, run.signals[:-1], parameters, run.t[:-1, None]),
+            (run.states[:-1], run.inputs, opening, parameters, run.t[:-1, None]),
             (run.states[1:], run.inputs, closing, parameters, run.t[1:, None]),
         ]
         until = run.scenario.controller.until
         # Where the run ends at `until`: the signals after any jump at that very time.
-        self.due = (
-            run.signals[-1] if run.steps and until is not None and np.isclose(run.t[-1], until) else None
-        )
+        final = run.steps and until is not None and np.isclose(run.t[-1], until)
+        self.due = np.append(run.signals[-1], delayed[-1]) if final else None
+
+    def evaluate_at(self, due: DueTimes, per_mode: list[ca.SX]) -> tuple[Moments, Floats]:
+        """The due times within the run, and at each the expression of the mode that ran."""
+        run, plant, settings = self._run, self._run.scenario.plant, self._run.scenario.simulation
+        nothing = Moments(np.empty(0), np.empty(0, np.int64), np.empty(0))
+        moments = due.on(run.t, final=self.due is not None) if run.steps else nothing
+        known = known_when_due(plant, settings.signals, settings.parameters, self._under_way, moments)
+        function = plant.function("due", [ca.densify(ca.vcat(per_mode))])
+        points = zip(moments.times, moments.intervals, moments.states(run.states), known, strict=True)
+        values = [
+            function(x, run.inputs[k], s, settings.parameters, t)[int(run.mode_indices[k])]
+            for t, k, x, s in points
+        ]
+        return moments, np.array([float(value) for value in values])
 
     def evaluate_due(self, per_mode: list[ca.SX]) -> float:
         run = self._run

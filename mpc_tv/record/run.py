@@ -92,6 +92,17 @@ class Run:
         settings = self.scenario.simulation
         return settings.signals.sample(self.t, settings.parameters)
 
+    @cached_property
+    def switching_cost(self) -> float:
+        """The part of `cost` that `objective.switching` charged."""
+        plant, first = self.scenario.plant, self.scenario.plant.initial_mode
+        ran: Ints | Floats = np.append(-1 if first is None else first, self.mode_indices)
+        if self.kind == "relaxed":
+            ran = np.vstack([np.arange(len(plant.modes)) == ran[0], self.alpha])
+        return plant.switching.charge(
+            ran, self.t[:-1], self.signals[:-1], self.scenario.simulation.parameters
+        )
+
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         return storage.summarize(self)

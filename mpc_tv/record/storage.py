@@ -58,6 +58,7 @@ def summarize(run: "Run") -> dict[str, Any]:
         "scenario": run.scenario.name,
         "stopped": run.stopped,
         "cost": run.cost,
+        **({"switching_cost": run.switching_cost} if run.scenario.plant.switching else {}),
         "penalty": run.penalty,
         **(solved if run.kind == "solve" else {}),
         "switches": run.switches,

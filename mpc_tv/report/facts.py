@@ -45,6 +45,8 @@ def seconds(value: float) -> str:
 def _costs(run: Run) -> list[Fact]:
     so_far = " so far" if run.stopped else ""
     rows = [Fact("cost", [f"{run.cost:.6g}{so_far}"])]
+    if run.scenario.plant.switching:
+        rows.append(Fact("switching cost", [f"{run.switching_cost:.6g} (part of the cost)"]))
     if any(not violation.hard for violation in run.violations):
         rows.append(Fact("penalty", [f"{run.penalty:.6g} (with the cost: {run.cost + run.penalty:.6g})"]))
     if run.relaxed_cost is not None:

@@ -143,8 +143,13 @@ def _draw_variable(
             entries[f"…{line.name.removeprefix(family)}"] = drawn
     low, high = axes.get_ylim()
     for t, limit, shade in _distinct(limits, {line.name: line.colour for line in lines}):
+        if limit.due is not None:
+            (marks,) = axes.plot(limit.due, limit.values, "D", color=shade, markersize=5, zorder=2.1)
+            marks.set_fillstyle("full" if limit.hard else "none")
+            if len(limit.due):
+                entries["hard limit due" if limit.hard else "soft limit due"] = marks
         # A limit far from the data would flatten them to a line, and says nothing but "far away".
-        if (np.abs(limit.values - (low + high) / 2) < 4 * (high - low)).any() or _is_constant(lines):
+        elif (np.abs(limit.values - (low + high) / 2) < 4 * (high - low)).any() or _is_constant(lines):
             times = np.column_stack([t[:-1], t[1:]]).ravel()
             dashes, label = ("-.", "hard limit") if limit.hard else ("--", "soft limit")
             axes.plot(times, limit.values.ravel(), dashes, color=shade, linewidth=1, zorder=1.9)
@@ -159,7 +164,8 @@ def _distinct(
     """A limit on everything in the panel is red; one on a part of a family has its member's colour."""
     alike: dict[tuple[bool, bytes], list[tuple[Floats, Limit]]] = {}
     for t, limit in limits:
-        alike.setdefault((limit.hard, t.tobytes() + limit.values.tobytes()), []).append((t, limit))
+        times = t if limit.due is None else limit.due
+        alike.setdefault((limit.hard, times.tobytes() + limit.values.tobytes()), []).append((t, limit))
     for group in alike.values():
         t, limit = group[0]
         yield t, limit, RED if {other.name for _, other in group} == set(colours) else colours[limit.name]

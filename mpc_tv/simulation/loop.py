@@ -196,7 +196,8 @@ def _relaxed(scenario: Scenario, planner: Planner, plant: SimulatedPlant) -> Ite
 
 def _request(scenario: Scenario, plant: SimulatedPlant) -> Request:
     model = scenario.plant
-    return Request(plant.t, plant.state, History(model.initial_mode), model.parameter_values)
+    request = Request(plant.t, plant.state, History(model.initial_mode), model.parameter_values)
+    return replace(request, under_way=plant.under_way, blend=plant.ran)
 
 
 def _interval_at(plan: Plan, t: float) -> int:

@@ -21,7 +21,7 @@ class PlantFailure(Exception):
 
 
 class Motion(NamedTuple):
-    """The equations over one *piece*: a span in which mode and inputs hold, and every table is a line."""
+    """The equations over one *piece*: a span without a new action or arrival, in which tables are lines."""
 
     x: ca.SX
     tau: ca.SX  # 0 at the piece's start, 1 at its end
@@ -31,7 +31,7 @@ class Motion(NamedTuple):
 
 
 def describe_piece(start: float, end: float, weights: Floats, inputs: Floats, signals: Floats) -> Floats:
-    """`signals` has two rows: the values just after the start and just before the end."""
+    """`signals` has two rows, with the delayed values: just after the start and just before the end."""
     return np.concatenate([[start, end - start], weights, inputs, *signals])
 
 
@@ -40,7 +40,7 @@ def build_motion(scenario: Scenario) -> Motion:
     x, u = plant.symbols.x, plant.symbols.u
     tau, start, length = (ca.SX.sym(name) for name in ("tau", "start", "length"))
     weights = ca.SX.sym("weights", len(plant.modes))
-    first, last = (ca.SX.sym(name, len(plant.signals)) for name in ("first", "last"))
+    first, last = (ca.SX.sym(name, plant.symbols.s.numel()) for name in ("first", "last"))
     p = ca.SX(ca.DM(scenario.simulation.parameters))
 
     t, s = start, first
@@ -50,6 +50,7 @@ def build_motion(scenario: Scenario) -> Motion:
         t = start + ca.fmin(ca.fmax(tau * length, margin), length - margin)
         tables = [plant.signals.index(name) for name in signals.series]
         s = signals.expression(t, p, ca.vcat([first[i] + tau * (last[i] - first[i]) for i in tables]))
+        s = ca.vertcat(s, first[len(plant.signals) :, :])
 
     modes = range(len(plant.modes))
     per_mode = [ca.vertcat(plant.dynamics[m], plant.running[m], plant.penalty(m)) for m in modes]

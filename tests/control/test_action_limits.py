@@ -145,7 +145,7 @@ def test_the_safe_mode_keeps_a_balance_wherever_a_linear_program_can():
 def test_inputs_move_no_further_than_it_takes_and_keep_the_limits_that_can_be_kept(limits, nearest, broken):
     inputs = {name: {"min": 0, "max": 1} for name in "ab"}
     scenario = heater.scenario(plant__inputs=inputs, constraints=[{"require": text} for text in limits])
-    found = ActionLimits(scenario.plant)
+    found = ActionLimits(scenario)
     fit = found.fit(0, np.zeros(2), found.conditions(0, 1, scenario.signals, scenario.plant.parameter_values))
     assert fit.broken == broken
     assert fit.inputs[0] >= 0.5 - 1e-6 if nearest is None else fit.inputs == pytest.approx(nearest, abs=1e-4)

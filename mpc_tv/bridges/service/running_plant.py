@@ -17,6 +17,7 @@ from mpc_tv.bridges.service.csv_log import CsvLog
 from mpc_tv.bridges.service.points import TIME, Key, addresses_of, keyed, sensor_group
 from mpc_tv.errors import CheckpointError, ScenarioError
 from mpc_tv.files import write_atomically
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.scenario import Scenario
 from mpc_tv.simulation.motion import PlantFailure
 from mpc_tv.simulation.plant import SimulatedPlant
@@ -154,6 +155,10 @@ class RunningPlant:
             "state": dict(zip(plant.states, self.model.state.tolist(), strict=True)),
             "inputs": dict(zip(plant.inputs, self.inputs.tolist(), strict=True)),
         }
+        if plant.delays:
+            under_way, names = self.model.under_way, [delay.name for delay in plant.delays]
+            values = dict(zip(names, under_way.values.T.tolist(), strict=True))
+            content["sent"] = {"times": under_way.times.tolist(), "values": values}
         write_atomically(self._checkpoint, json.dumps(content).encode())
 
     def _restore(self, path: Path) -> float:
@@ -167,6 +172,12 @@ class RunningPlant:
             self.mode = plant.modes.index(data["mode"])
             self.model.state = np.array([data["state"][name] for name in plant.states], dtype=float)
             self.inputs = np.array([data["inputs"][name] for name in plant.inputs], dtype=float)
+            if plant.delays and "sent" in data:
+                times, first = np.array(data["sent"]["times"], dtype=float), self.model.under_way.values[0]
+                values = np.tile(first, (len(times) + 1, 1))
+                for column, delay in enumerate(plant.delays):
+                    values[:, column] = data["sent"]["values"].get(delay.name, first[column])
+                self.model.under_way = UnderWay(plant.delays.by, times, values)
             return float(data["wall"])
         except (ValueError, KeyError, TypeError):
             raise CheckpointError(f"{path} is damaged, or not from `mpc-tv plant` on this scenario") from None

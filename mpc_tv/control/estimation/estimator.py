@@ -15,6 +15,7 @@ from mpc_tv.control.estimation.kalman import Belief, Kalman
 from mpc_tv.control.estimation.plausibility import Plausibility
 from mpc_tv.control.transition import LONGEST_GAP, STRETCH, Conditions, Transition
 from mpc_tv.errors import ArgumentError
+from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.signals import Signals
 from mpc_tv.scenario import Scenario
 
@@ -54,6 +55,7 @@ class StateEstimator:
         parameters: Floats,
         signals: Signals,
         earlier: Signals | None = None,
+        under_way: UnderWay | None = None,
     ) -> Floats | None:
         """The state at t, or None if the model gives none. Never raises.
 
@@ -69,6 +71,7 @@ class StateEstimator:
             np.clip(0.0, plant.input_min, plant.input_max) if inputs is None else inputs,
             parameters,
             earlier or signals,
+            under_way,
         )
         with np.errstate(all="ignore"):
             pieces = [
@@ -198,7 +201,7 @@ class StateEstimator:
         """What gives a record's numbers their meaning."""
         plant = self._plant
         names = (plant.modes, plant.inputs, plant.parameters, plant.signals, plant.measurements)
-        return [*map(list, names), self._transition.nodes.tolist()]
+        return [*map(list, names), self._transition.nodes.tolist(), *(delay.name for delay in plant.delays)]
 
     def _read_belief(self, mean: Any, covariance: Any) -> Belief:
         size = len(self._transition.names)

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.model.blend import blend
+from mpc_tv.model.switching import envelope
 from mpc_tv.planning.checks import Check
 from mpc_tv.planning.input_ranges import input_scale
 from mpc_tv.planning.interval import Interval
@@ -51,6 +52,7 @@ class Stage:
             soft=len(self.soft),
             hard=len(self._limits) + 2 * self.balances,  # an equality has a slack for either side
             change=varied,
+            switching=len(plant.switching),
         )
         self.carried = self.variables["alpha"].start
         self.local = Layout(interval=interval.layout.size, available=modes, stand_in=modes, counted=1)
@@ -99,7 +101,12 @@ class Stage:
             limits += [change - part["change"], -change - part["change"]]
             following += [alpha, part["variation"] + ca.sum1(part["change"]) / 2]
 
-        cost = given["cost_scale"] * (step.cost + self._direct_penalties())
+        # Each switching cost is a slack above two planes: convex, and exact wherever the weights are 0 or 1.
+        switches = interval.switches(dict(enumerate(self._alpha)), self._x)
+        for index, switch in enumerate(switches):
+            limits.append(given["cost_scale"] * envelope(*switch) - part["switching"][index])
+
+        cost = given["cost_scale"] * (step.cost + self._direct_penalties()) + ca.sum1(part["switching"])
         cost += ca.sumsqr(part["soft"]) + ca.sum1(part["hard"]) + self._tether()
         rows = ca.densify(ca.vertcat(-ca.vcat(following), collocation, self._balance_rows(), *limits))
         self.cost, self.rows = ca.substitute(
