@@ -1,7 +1,8 @@
 # An island's diesel generator, battery and solar panels meet its load for two days. Each start costs money,
 # so the generator should run seldom and hard, and leave the rest to the battery.
 # Load, solar power (Ouessant, 10 and 11 May 2016) and sizes are from the examples of Microgrids.py, by
-# P. Haessig and others. Minimum load, no-load fuel, start cost and rules are made up.
+# E. de G. Antunes, N. Sadou and P. Haessig.
+# Minimum load, no-load fuel, start cost and rules are made up.
 format: 1
 name: microgrid
 description: An island's diesel generator, battery and solar panels, with a cost for each start
@@ -11,7 +12,7 @@ plant:
   states:
     E: {initial: 2500, unit: kWh}  # in the battery
   inputs:
-    P_set: {min: 540, max: 1800, unit: kW}  # the generator, while it runs
+    P_set: {min: 0, max: 1800, unit: kW}  # of the generator
     charge: {min: 0, max: 2000, unit: kW}
     discharge: {min: 0, max: 2000, unit: kW}
     spill: {min: 0, max: 3000, unit: kW}  # solar power that is thrown away
@@ -32,6 +33,7 @@ objective:
     - {start: on, cost: start_cost}
 
 constraints:
+  - {require: P_set >= 540, in: on}  # its minimum load
   - {require: P_gen + pv - spill + discharge - charge == load}
   - {require: spill <= pv}
   - {require: 1000 <= E <= 5000}

@@ -14,9 +14,9 @@ plant:
   initial_mode: off
   parameters: {C_floor: 8.577, C_room: 1.5, k_WR: 0.51, k_G: 0.125, C_tank: 0.349, UA_tank: 0.002}
   signals:
-    spot: {file: two-winter-days.csv, interpolate: previous, outside: hold}
-    T_out: {file: two-winter-days.csv, interpolate: previous, outside: hold}
-    draw: {file: two-winter-days.csv, interpolate: previous, outside: hold}
+    spot: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
+    T_out: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
+    draw: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
   define:
     P_el: Q_floor/(3.6 + 0.09*T_out) + Q_tank/(2.4 + 0.06*T_out)
   dynamics:

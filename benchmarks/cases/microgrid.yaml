@@ -16,8 +16,8 @@ plant:
   initial_mode: off
   parameters: {dt: 0.5, start_cost: 60}
   signals:
-    load: {file: microgrid.csv, interpolate: previous, outside: hold}
-    pv: {file: microgrid.csv, interpolate: previous, outside: hold}
+    load: {file: ../../scenarios/data/ouessant-may.csv, interpolate: previous, outside: hold}
+    pv: {file: ../../scenarios/data/ouessant-may.csv, interpolate: previous, outside: hold}
   update:
     E: E + dt*(0.95*charge - 1.05*discharge)
     was_on: run

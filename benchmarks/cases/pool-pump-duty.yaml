@@ -7,7 +7,7 @@ plant:
   modes: {off: {power: 0}, on: {power: 1.1}}
   initial_mode: off
   signals:
-    spot: {file: two-winter-days.csv, interpolate: previous, outside: hold}
+    spot: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
   dynamics: {energy: power}
 objective:
   running: 8*spot*power

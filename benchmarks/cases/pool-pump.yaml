@@ -8,7 +8,7 @@ plant:
   modes: {off: {run: 0}, on: {run: 1}}
   initial_mode: off
   signals:
-    spot: {file: two-winter-days.csv, interpolate: previous, outside: hold}
+    spot: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
     keep: if(mod(t, 24) < 0.25, 0, 1)
     due: if(mod(t, 24) >= 23.5, 8, 0)
   update:

@@ -8,8 +8,8 @@ plant:
   initial_mode: off
   parameters: {C: 0.2326, UA: 0.002, use: 1}
   signals:
-    spot: {file: two-winter-days.csv, interpolate: previous, outside: hold}
-    draw: {file: two-winter-days.csv, interpolate: previous, outside: hold}
+    spot: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
+    draw: {file: ../../scenarios/data/two-winter-days.csv, interpolate: previous, outside: hold}
   dynamics:
     T: (P - use*draw - UA*(T - 15))/C
 objective:

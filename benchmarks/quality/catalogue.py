@@ -91,6 +91,7 @@ TRIALS = (
     *_by_starts("pumps", {1: 501.6, 2: 433.4, 3: 430.1, 6: 429.6}, "dynamic programme", 1.02),
     *_by_starts("heat-pump", {2: 9.88, 4: 9.48}, "MILP by HiGHS, cut off after 20 s", 1.03),
     Trial(TUNING, "microgrid", "", Reference(4294, "MILP", optimal=True), max_ratio=1.02),
+    Trial(TUNING, "microgrid-switching", "", Reference(4294, "MILP", optimal=True), max_ratio=1.02),
     Trial(
         TUNING,
         "adsorption-cooling",
@@ -105,10 +106,12 @@ TRIALS = (
     Trial(TUNING, "cold-store", "hard limits, tight budget", _MILP),
     Trial(TUNING, "compressed-air", "an input regulates", _on_grid(0.004, levels=65)),
     Trial(HELD_OUT, "pumps-daily", "", Reference(1290, "forward search, in closed loop"), max_total=1320),
+    Trial(HELD_OUT, "pumps-daily-at", "", Reference(1290, "forward search, in closed loop"), max_total=1320),
     Trial(
         HELD_OUT, "water-heater", "", Reference(5.322, "MILP by HiGHS, cut off after 8 s"), max_ratio=1.005
     ),
     Trial(HELD_OUT, "pool-pump", "", Reference(4.0128, "MILP", optimal=True)),
+    Trial(HELD_OUT, "pool-pump-duty", "", Reference(4.0128, "MILP", optimal=True), max_ratio=1.01),
     Trial(
         HELD_OUT,
         "supermarket",
@@ -117,6 +120,7 @@ TRIALS = (
         overrides={"controller.horizon": 180},
     ),
     Trial(HELD_OUT, "dead-time", "", Reference(122.5, "tuned Smith predictor with a relay")),
+    Trial(HELD_OUT, "dead-time-delays", "", Reference(122.5, "tuned Smith predictor with a relay")),
     Trial(HELD_OUT, "crane", "lightly damped", _ENUMERATION),
     Trial(HELD_OUT, "furnace", "narrow end band", _ENUMERATION),
     Trial(HELD_OUT, "electrolyser", "limits by mode", _on_grid(0.01)),
