@@ -53,10 +53,15 @@ class Bank:
 
     def select(self, name: str) -> Bools:
         """(local modes,): which agree with the name, as far as it speaks of this bank."""
-        if not self.actuators:
-            return np.array(self.modes) == name
-        wanted = [(actuator, p) for actuator, p in split(name).items() if actuator in self.actuators]
-        return np.array([all(taken[actuator] == p for actuator, p in wanted) for taken in self.positions])
+        if name not in self._selected:
+            wanted = [(actuator, p) for actuator, p in split(name).items() if actuator in self.actuators]
+            agree = [all(taken[actuator] == p for actuator, p in wanted) for taken in self.positions]
+            self._selected[name] = np.array(agree if self.actuators else [m == name for m in self.modes])
+        return self._selected[name]
+
+    @cached_property
+    def _selected(self) -> dict[str, Bools]:
+        return {}
 
     def moves(self, actuators: Collection[str] = ()) -> Ints:
         """(local modes, local modes): how many of these actuators move from one to the other; by default all.
@@ -151,9 +156,12 @@ class ModeSpace:
 
     def one_hot(self, modes: ArrayLike) -> Floats:
         """(..., weights): 1 for the local modes that run, else 0."""
-        weights = np.zeros((*np.shape(modes), len(self.weight_names)))
-        np.put_along_axis(weights, self.decode(modes) + np.cumsum(self._sizes) - self._sizes, 1.0, axis=-1)
-        return weights
+        banks, local = self._weight_places
+        return (self.decode(modes)[..., banks] == local).astype(float)
+
+    @cached_property
+    def _weight_places(self) -> Ints:
+        return np.transpose([(b, m) for b, bank in enumerate(self.banks) for m in range(len(bank))])
 
     def heaviest(self, weights: Floats) -> Ints:
         """The mode in which each bank runs its local mode of the greatest weight."""

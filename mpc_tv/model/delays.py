@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.model.blend import blend
+from mpc_tv.model.weights import PerMode, Weights
 
 WHOLE = 1e-6  # of a step: a dead time this near to a whole number of steps is one
 
@@ -20,7 +20,7 @@ class Delay(NamedTuple):
     name: str
     source: str  # v, as it is written
     by: float  # τ
-    sent: tuple[ca.SX, ...]  # v for each mode, of inputs and parameters
+    sent: PerMode  # v for each mode, of inputs and parameters
     by_mode: bool
     initial: float | None  # v before the first decision; None: that of the initial mode, with inputs at rest
 
@@ -72,13 +72,16 @@ class Delays(tuple[Delay, ...]):
     by: Floats
     _sent: ca.Function
     _rest: Floats
+    _weights: Weights
 
     @classmethod
-    def of(cls, entries: Sequence[Delay], inputs: ca.SX, parameters: ca.SX, rest: Floats) -> "Delays":
+    def of(
+        cls, entries: Sequence[Delay], modes: Weights, inputs: ca.SX, parameters: ca.SX, rest: Floats
+    ) -> "Delays":
         delays = cls(entries)
         delays.by, delays._rest = np.array([entry.by for entry in entries]), rest
-        weights = ca.SX.sym("weights", len(entries[0].sent) if entries else 0)
-        column = ca.vertcat(ca.SX(0, 1), *(blend(entry.sent, weights) for entry in entries))
+        delays._weights, weights = modes, modes.symbol
+        column = ca.vertcat(ca.SX(0, 1), *(modes.blend(entry.sent, weights) for entry in entries))
         delays._sent = ca.Function("sent", [ca.vertcat(weights, inputs, parameters)], [ca.densify(column)])
         return delays
 
@@ -90,7 +93,7 @@ class Delays(tuple[Delay, ...]):
         """(N, delays), for N modes or rows of weights, and as many rows of inputs."""
         if not self or not len(ran):
             return np.empty((len(ran), len(self)))
-        weights = ran if ran.ndim == 2 else ran[:, None] == np.arange(len(self[0].sent))
+        weights = ran if ran.ndim == 2 else self._weights.space.one_hot(ran)
         return self._sent(np.hstack([weights, inputs, np.tile(parameters, (len(ran), 1))]).T).full().T
 
     def at_start(self, mode: int | None, parameters: Floats) -> UnderWay:

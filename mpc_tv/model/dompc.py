@@ -10,7 +10,6 @@ from typing import Any
 import casadi as ca
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.model.blend import blend
 from mpc_tv.model.plant import Plant
 
 with warnings.catch_warnings(action="ignore"):  # about optional features that are not used here
@@ -58,14 +57,14 @@ def build_model(
 def plant_model(plant: Plant) -> Model:
     """The plant under its own names.
 
-    The inputs are `alpha_<mode>`, each mode's weight, and then the continuous ones. Signals are time-varying
-    parameters, and so is `t` if the equations name it.
+    The inputs are `alpha_<mode>`, each mode's weight (with several banks, each local mode's), and then the
+    continuous ones. Signals are time-varying parameters, and so is `t` if the equations name it.
     """
     if plant.delays:
         raise ArgumentError("a do-mpc model has no dead times, so none can be made of a plant with delays")
     x, u, s, p, t = plant.symbols
-    weights = ca.SX.sym("weights", len(plant.modes))
-    rhs, outputs = blend(plant.dynamics, weights), blend(plant.outputs, weights)
+    weights = ca.SX.sym("weights", len(plant.space.weight_names))
+    rhs, outputs = (plant.weights.blend(each, weights) for each in (plant.dynamics, plant.outputs))
     time = {"t": t} if ca.depends_on(ca.vertcat(rhs, outputs), t) else {}
     variables = {
         "_x": _named(plant.states, x),
@@ -79,9 +78,9 @@ def plant_model(plant: Plant) -> Model:
 
 def weight_names(plant: Plant) -> list[str]:
     prefix = "alpha_"
-    while any(prefix + mode in plant.inputs for mode in plant.modes):
+    while any(prefix + mode in plant.inputs for mode in plant.space.weight_names):
         prefix += "_"
-    return [prefix + mode for mode in plant.modes]
+    return [prefix + mode for mode in plant.space.weight_names]
 
 
 def set_up(optimizer: Any) -> None:

@@ -49,7 +49,8 @@ class Memory:
             self.size += self._queues[-1].length
         self._registers = ca.SX.sym("register", self.size)
         # For each mode: the registers at the interval's end.
-        self.following = tuple(self._following(mode) for mode in range(len(plant.modes)))
+        parts = [*(group.per_mode for group in self._groups), *(delay.sent for delay in plant.delays)]
+        self.following = plant.weights.each(self._following, plant.running, *parts)
         self.plant = self._extended(plant) if self.size else plant
 
     def fill(self, ran: Ints | Floats, under_way: UnderWay, t: float) -> Floats:
@@ -67,11 +68,15 @@ class Memory:
         """For each switching cost: whether the last mode was one that it leads away from."""
         return [x[place] for place in self._old]
 
-    def delayed_over(self, mode: int, start: ca.SX, end: ca.SX) -> ca.SX:
-        """The delayed values' means between two times after the interval's start, in the plant's symbols."""
+    def delayed_over(self, mode: int | None, start: ca.SX, end: ca.SX) -> ca.SX:
+        """The delayed values' means between two times after the interval's start, in the plant's symbols.
+
+        Without a mode they are in the weights, as from `Weights.expression`.
+        """
+        following = self.plant.weights.expression(self.following) if mode is None else self.following[mode]
         rows = []
         for first, _, change in self._queues:
-            old, new = self._registers[first], self.following[mode][first]
+            old, new = self._registers[first], following[first]
             share = ca.fmin(ca.fmax((change - start) / ca.fmax(end - start, 1e-30), 0), 1)
             rows.append(old if change == self._step else share * old + (1 - share) * new)
         return ca.vertcat(ca.SX(0, 1), *rows)
@@ -88,15 +93,19 @@ class Memory:
             rows.append(old if lasts else ca.if_else(elapsed >= change * (1 - WHOLE), new, old))
         return ca.vertcat(ca.SX(0, 1), *rows)
 
-    def _following(self, mode: int) -> ca.SX:
-        rows: list[ca.SX | float] = [float(mode in group) for group in self._groups]
-        for delay, (first, count, _) in zip(self._delays, self._queues, strict=True):
-            rows += [self._registers[first + 1 : first + count, :], delay.sent[mode]]
+    def _following(self, _: ca.SX, *values: ca.SX) -> ca.SX:
+        """From whether the mode is in each group, and then what it sends into each dead time."""
+        rows = list(values[: len(self._groups)])
+        for sent, (first, count, _) in zip(values[len(self._groups) :], self._queues, strict=True):
+            rows += [self._registers[first + 1 : first + count, :], sent]
         return ca.vertcat(ca.SX(0, 1), *rows)
 
     def _extended(self, plant: Plant) -> Plant:
         """A continuous plant's dynamics get the registers' mean rates, which show what the inputs act on."""
-        rates = [row if plant.discrete else (row - self._registers) / self._step for row in self.following]
+
+        def extended(rates: ca.SX, row: ca.SX) -> ca.SX:
+            return ca.vertcat(rates, row if plant.discrete else (row - self._registers) / self._step)
+
         under_way = plant.delays.at_start(plant.initial_mode, plant.parameter_values)
         first = np.array([-1 if plant.initial_mode is None else plant.initial_mode])
         sizes = [_largest(plant, delay) for delay in plant.delays]
@@ -109,13 +118,14 @@ class Memory:
             state_max=np.append(plant.state_max, np.full(self.size, np.inf)),
             state_nominal=np.append(plant.state_nominal, nominal),
             symbols=plant.symbols._replace(x=ca.vertcat(plant.symbols.x, self._registers)),
-            dynamics=tuple(map(ca.vertcat, plant.dynamics, rates)),
+            dynamics=plant.weights.each(extended, plant.dynamics, self.following),
         )
 
 
 def _largest(plant: Plant, delay: Delay) -> float:
     """The size of what is sent, over the modes and the inputs' bounds."""
-    function = ca.Function("sent", [plant.symbols.u, plant.symbols.p], [ca.vcat(delay.sent)])
+    sent = ca.vcat([delay.sent[mode] for mode in plant.space.sample])
+    function = ca.Function("sent", [plant.symbols.u, plant.symbols.p], [sent])
     bounds = (np.where(np.isfinite(bound), bound, 1.0) for bound in (plant.input_min, plant.input_max))
     values = np.abs([function(inputs, plant.parameter_values).full() for inputs in bounds])
     return float(values[np.isfinite(values)].max(initial=0)) or 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.plant import Plant
+from mpc_tv.model.weights import together
 from mpc_tv.scenario.document import Keys
 from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.resolution import judge_step
@@ -72,7 +73,10 @@ def _signals(scenario: Scenario) -> Iterator[_Finding]:
 
 
 class _Start:
-    """The plant at t = 0 in each mode, with its inputs in the middle of their ranges and at either end."""
+    """The plant at t = 0 in each mode, with its inputs in the middle of their ranges and at either end.
+
+    Of a plant with several banks, it takes enough modes to meet every local mode.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._plant = plant = scenario.plant
@@ -84,12 +88,14 @@ class _Start:
         low = np.where(np.isfinite(plant.input_min), plant.input_min, rest - 1)
         high = np.where(np.isfinite(plant.input_max), plant.input_max, rest + 1)
         self._inputs = {"mid-range": low / 2 + high / 2, "their min": low, "their max": high}
-        self._jacobians = [self._at(ca.jacobian(f, plant.symbols.x)) for f in plant.dynamics]
+        self._jacobians = {
+            m: self._at(ca.jacobian(plant.dynamics[m], plant.symbols.x)) for m in plant.space.sample
+        }
 
     def values(self) -> Iterator[_Finding]:
         plant, reported = self._plant, set()
-        for mode, name in enumerate(plant.modes):
-            keys, column = _expressions(plant, mode)
+        for mode in plant.space.sample:
+            name, (keys, column) = plant.modes[mode], _expressions(plant, mode)
             finite = np.isfinite(self._at(column)[:, :, 0])
             for row, place in enumerate(keys):
                 if place in reported:
@@ -112,7 +118,9 @@ class _Start:
         for index, constraint in enumerate(plant.constraints):
             if constraint.penalty is not None or not constraint.always:
                 continue
-            violations = ca.vcat([constraint.violation(mode) for mode in range(len(plant.modes))])
+            if constraint.by_mode and not plant.space.listed:  # some mode outside the sample may keep it
+                continue
+            violations = ca.vcat([constraint.violation(mode) for mode in plant.space.sample])
             if not ca.depends_on(violations, plant.symbols.u) and (self._at(violations) > 1e-9).all():
                 advice = "no plan may be able to keep it; a penalty makes it soft"
                 yield _Finding(
@@ -121,9 +129,9 @@ class _Start:
 
     def eigenvalues(self) -> dict[str, np.ndarray]:
         found = {}
-        for mode, jacobians in zip(self._plant.modes, self._jacobians, strict=True):
+        for mode, jacobians in self._jacobians.items():
             finite = np.unique(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], axis=0)
-            found[mode] = np.linalg.eigvals(finite).ravel().astype(complex)
+            found[self._plant.modes[mode]] = np.linalg.eigvals(finite).ravel().astype(complex)
         return found
 
     def _at(self, expression: ca.SX) -> Floats:
@@ -142,7 +150,7 @@ def _expressions(plant: Plant, mode: int) -> tuple[list[Keys], ca.SX]:
     keys += [("objective", "running"), ("objective", "terminal")]
     rows = [plant.dynamics[mode], plant.running[mode], plant.terminal]
     for index, constraint in enumerate(plant.constraints):
-        if mode in constraint.modes:
+        if mode in constraint.where:
             keys.append(("constraints", index, "require"))
             rows.append(ca.sum1(constraint.excess[mode]))
     keys += [("objective", "switching", index, "cost") for index in range(len(plant.switching))]
@@ -169,8 +177,11 @@ def _idle(scenario: Scenario) -> Iterator[_Finding]:
     plant = scenario.plant
     _, u, _, p, t = plant.symbols
     given = ca.SX.sym("given", len(scenario.signals.series))
-    columns = [_expressions(plant, mode)[1] for mode in range(len(plant.modes))]
-    everything = ca.vertcat(*columns, *plant.outputs, scenario.signals.expression(t, p, given))
+    columns = [_expressions(plant, mode)[1] for mode in plant.space.sample]
+    if not plant.space.listed:
+        parts = (plant.dynamics, plant.running, *(c.excess for c in plant.constraints))
+        columns += map(together, (*parts, *(delay.sent for delay in plant.delays)))
+    everything = ca.vertcat(*columns, together(plant.outputs), scenario.signals.expression(t, p, given))
     for section, names, symbols in (
         ("inputs", plant.inputs, u),
         ("parameters", plant.parameters, p),
@@ -181,7 +192,7 @@ def _idle(scenario: Scenario) -> Iterator[_Finding]:
         ):
             if not used:
                 yield _Finding(("plant", section, name), "has no effect on anything")
-    costs = (*plant.running, plant.terminal, *(cost.price for cost in plant.switching))
+    costs = (together(plant.running), plant.terminal, *(cost.price for cost in plant.switching))
     if not plant.constraints and all(cost.is_zero() for cost in costs):
         yield _Finding(
             ("objective",), "there is no objective and no constraint, so any plan is as good as another"

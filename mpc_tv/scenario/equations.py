@@ -9,9 +9,11 @@ from mpc_tv.arrays import Floats
 from mpc_tv.clock import Clock
 from mpc_tv.model.delays import Delays
 from mpc_tv.model.expression import Expression
+from mpc_tv.model.modes import ModeGroup
 from mpc_tv.model.parser import as_written
 from mpc_tv.model.plant import Constraint, Plant, differs_by_mode
 from mpc_tv.model.switching import Switching
+from mpc_tv.model.weights import PerMode, together
 from mpc_tv.scenario.document import ANY, Keys
 from mpc_tv.scenario.mistakes import Mistakes, shorten
 from mpc_tv.scenario.names import ZERO, Kind, Names
@@ -40,16 +42,14 @@ def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, clock: Clock, mi
     switching = list(read_switching(spec.objective.switching, names, scope, mistakes))
     return Plant(
         states=tuple(states),
-        modes=names.modes,
+        weights=names.weights,
         inputs=tuple(inputs),
         signals=names.listed("signals"),
         parameters=names.listed("parameters"),
         measurements=tuple(measurements),
         units={name: entry.unit for name, entry in labelled.items() if entry.unit},
         initial_state=_column(states, "initial"),
-        initial_mode=None
-        if initial_mode is None
-        else names.index(("plant", "initial_mode"), initial_mode, "modes"),
+        initial_mode=None if initial_mode is None else names.mode(("plant", "initial_mode"), initial_mode),
         state_min=_column(states, "min"),
         state_max=_column(states, "max"),
         state_nominal=_column(states, "nominal"),
@@ -65,7 +65,7 @@ def build_plant(spec: ScenarioSpec, names: Names, scope: Scope, clock: Clock, mi
         outputs=_stack(list(measurements.values()), names, scope),
         constraints=tuple(_constraints(spec.constraints, names, scope, clock, mistakes)),
         switching=Switching.of(switching, s[: len(names.listed("signals")), :], p, t),
-        delays=Delays.of(list(read_delays(plant, names, scope, clock, mistakes)), u, p, rest),
+        delays=Delays.of(list(read_delays(plant, names, scope, clock, mistakes)), names.weights, u, p, rest),
     )
 
 
@@ -73,10 +73,10 @@ def _column(entries: Mapping[str, StateSpec | InputSpec], key: str) -> Floats:
     return np.array([getattr(entry, key) for entry in entries.values()], dtype=float)  # None gives NaN
 
 
-def _stack(expressions: Sequence[Expression], names: Names, scope: Scope) -> tuple[ca.SX, ...]:
+def _stack(expressions: Sequence[Expression], names: Names, scope: Scope) -> PerMode:
     """For each mode, the expressions as a column."""
     rows = [scope.in_modes(expression) for expression in expressions]
-    return tuple(ca.vertcat(ca.SX(0, 1), *(row[mode] for row in rows)) for mode in range(len(names.modes)))
+    return names.weights.each(lambda _, *row: ca.vertcat(ca.SX(0, 1), *row), scope.in_modes(ZERO), *rows)
 
 
 def _check_variables(
@@ -84,7 +84,7 @@ def _check_variables(
 ) -> None:
     if not states:
         mistakes.add(("plant", "states"), "a plant needs at least one state, as in states: {T: 20}")
-    if len(names.modes) < 2:
+    if len(names.space) < 2:
         mistakes.add(("plant", "modes"), "a plant needs two or more, as in modes: {off: {u: 0}, on: {u: 1}}")
     for name, entry in inputs.items():
         if entry.min > entry.max or entry.min == np.inf or entry.max == -np.inf:
@@ -145,27 +145,27 @@ def _constraints(
             continue
         text, excess, due = expression.text, scope.in_modes(expression, Expression.excess), None
         if spec.at not in (["always"], ["end"]):
-            acts = differs_by_mode(excess, modes) or ca.depends_on(ca.vcat(excess), scope.symbols.u)
+            acts = differs_by_mode(excess, modes) or ca.depends_on(together(excess), scope.symbols.u)
             due = read_due_times(("constraints", index, "at"), spec.at, clock, mistakes, of_action=acts)
             text += f" at {shorten(', '.join(spec.at))}"
         yield Constraint(
             text=text,
             excess=excess,
             equality=expression.comparisons == ("==",),
-            modes=modes,
+            where=modes,
             penalty=spec.penalty,
             at_end=spec.at == ["end"],
             due=due,
         )
 
 
-def _modes(keys: Keys, listed: list[str] | None, names: Names, mistakes: Mistakes) -> tuple[int, ...]:
+def _modes(keys: Keys, listed: list[str] | None, names: Names, mistakes: Mistakes) -> ModeGroup:
     if listed is None:
-        return tuple(range(len(names.modes)))
+        return ModeGroup(names.weights)
     if not listed:
         mistakes.add(keys, "lists no mode; leave it out for all modes")
-        return ()
-    return names.group(keys, listed).members
+        return ModeGroup(names.weights, ())
+    return names.group(keys, listed)
 
 
 def _comparison_problem(operators: tuple[str, ...]) -> str | None:

@@ -7,6 +7,7 @@ import casadi as ca
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mpc_tv.clock import Clock
+from mpc_tv.model.weights import together
 from mpc_tv.spelling import suggestion
 
 if TYPE_CHECKING:
@@ -76,9 +77,9 @@ class EstimatorSettings(BaseModel):
 def _hindrance(plant: "Plant", parameter: str) -> str | None:
     symbol = plant.symbols.p[plant.parameters.index(parameter)]
     for delay in plant.delays:
-        if ca.depends_on(ca.vcat(delay.sent), symbol):
+        if ca.depends_on(together(delay.sent), symbol):
             return f"it is part of what {delay.name} delays; write it where that value arrives instead"
-    if not ca.depends_on(ca.vertcat(*plant.dynamics, *plant.outputs), symbol):
+    if not ca.depends_on(ca.vertcat(together(plant.dynamics), together(plant.outputs)), symbol):
         return "neither dynamics nor measurements use it"
     return None
 

@@ -81,6 +81,12 @@ def _text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _mode(value: Any) -> str | dict[str, str]:
+    if isinstance(value, dict):
+        return {str(actuator): _text(position) for actuator, position in value.items()}
+    return _text(value)
+
+
 def _duration(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f'expected a duration such as 0.25 or "15 min", not {describe(value)}')
@@ -104,6 +110,11 @@ Row = Annotated[Any, PlainValidator(_row), WithJsonSchema({"type": ["number", "s
 Formula = Annotated[str, PlainValidator(_formula), WithJsonSchema(_SCALAR)]
 Text = Annotated[str, PlainValidator(_text), WithJsonSchema(_SCALAR)]
 Texts = Annotated[list[Text], BeforeValidator(_listed, json_schema_input_type=list[Text] | Text)]
+Mode = Annotated[
+    Any,
+    PlainValidator(_mode),
+    WithJsonSchema({"anyOf": [_SCALAR, {"type": "object", "additionalProperties": _SCALAR}]}),
+]  # a name, or positions by actuator
 Duration = Annotated[float | str, PlainValidator(_duration), _NUMBER_OR_TEXT]
 
 

@@ -10,6 +10,7 @@ MAX_NAME_LENGTH = 200
 
 MAX_NAMES = {
     "modes": 256,
+    "actuators": 53,  # so many on/off ones reach the limit on combinations
     "states": 2_000,
     "inputs": 1_000,
     "signals": 1_000,
@@ -18,7 +19,9 @@ MAX_NAMES = {
     "parameters": 10_000,
     "define": 10_000,
 }
-MAX_RULES = 500
+MAX_RULES = 500  # as written
+MAX_SINGLE_RULES = 2_000  # with one for each entry of `each`
+MAX_EXCLUSIONS = 2_000
 MAX_SWITCHING_COSTS = 500
 MAX_DUE_TIMES = 10_000  # of one constraint
 MAX_DELAY_STEPS = 200  # each is one more state for the planner

@@ -12,6 +12,8 @@ from mpc_tv.model.functions import CONSTANTS, FUNCTIONS, Function
 from mpc_tv.model.lookup import lookup_table
 from mpc_tv.model.modes import ModeGroup
 from mpc_tv.model.parser import as_written, canonical, parse
+from mpc_tv.model.weights import Weights
+from mpc_tv.modes import ModeSpace
 from mpc_tv.scenario.document import ANY, Keys
 from mpc_tv.scenario.limits import MAX_NAME_LENGTH, MAX_NAMES, MAX_OPERATIONS
 from mpc_tv.scenario.mistakes import Mistakes, shorten
@@ -44,6 +46,7 @@ _SECTIONS: dict[Keys, Kind] = {
     ("delays",): Kind.DELAYED,
     ("define",): Kind.DEFINE,
     ("modes", ANY): Kind.MODE_VALUE,
+    ("actuators", ANY, ANY): Kind.MODE_VALUE,
 }
 
 
@@ -53,7 +56,7 @@ class Names:
     Functions and modes have names of their own: a state may be called `min`, and so may a mode.
     """
 
-    def __init__(self, plant: PlantSpec, mistakes: Mistakes) -> None:
+    def __init__(self, plant: PlantSpec, space: ModeSpace, mistakes: Mistakes) -> None:
         self._mistakes = mistakes
         self._operations = 0
         self.kinds = {"t": Kind.TIME}
@@ -66,16 +69,25 @@ class Names:
             section: {canonical(name): index for index, name in enumerate(names)}
             for section, names in self._listed.items()
         }
-        self.modes = self.listed("modes")
         self._check_size()
+        self.space, self.weights = space, Weights(space)
         self.places = dict(self._declarations())
         self._odd = [name for name in self.kinds if as_written(name) != name and any(map(str.isalpha, name))]
         self.functions = FUNCTIONS | dict(self._tables(plant))
         # Where a whole section is unreadable, any name may have been declared in it.
         self._complete = not any(mistakes.spoiled(("plant", section)) for section in MAX_NAMES)
         self.defines = self._read_all(("plant", "define"), plant.define)
-        self.mode_values = [self._read_all(("plant", "modes", m), plant.modes.get(m, {})) for m in self.modes]
-        self._check_modes()
+        # For each actuator, the values of each position by its keys. Plain modes count as one actuator.
+        owners: dict[Keys, Mapping[str, Mapping[str, str]]] = {
+            ("plant", "actuators", name): {p: plant.actuators.get(name, {}).get(p, {}) for p in positions}
+            for name, positions in space.actuators.items()
+        } or {("plant", "modes"): {mode: plant.modes.get(mode, {}) for mode in self.listed("modes")}}
+        self.mode_values = [
+            {(*keys, name): self._read_all((*keys, name), texts) for name, texts in positions.items()}
+            for keys, positions in owners.items()
+        ]
+        for keys, values in zip(owners, self.mode_values, strict=True):
+            self._check_modes(keys, values)
 
     def listed(self, section: str) -> tuple[str, ...]:
         """The names under this key of `plant`, as they are written."""
@@ -93,8 +105,22 @@ class Names:
         """The modes that a list of names stands for."""
         if not listed:
             self._mistakes.add(keys, "lists no mode")
-        indices = {self.index((*keys, place), name, "modes") for place, name in enumerate(listed)}
-        return ModeGroup(tuple(sorted(index for index in indices if index is not None)), len(self.modes))
+        found = []
+        for place, name in enumerate(listed):
+            if self.space.actuators:
+                with self._mistakes.caught((*keys, place)):
+                    found.append(self.space.read(name))
+            elif (index := self.index((*keys, place), name, "modes")) is not None:
+                found.append(self.space.names[index])
+        return ModeGroup(self.weights, tuple(sorted(set(found))))
+
+    def mode(self, keys: Keys, written: str | Mapping[str, str]) -> int | None:
+        """One mode, by its name or by each actuator's position; a mistake at `keys` if there is none."""
+        if isinstance(written, str) and not self.space.actuators:
+            return self.index(keys, written, "modes")
+        with self._mistakes.caught(keys):
+            return self.space.find(written)
+        return None
 
     def read(self, keys: Keys, text: str) -> Expression:
         """The expression; ZERO if it has a mistake."""
@@ -153,15 +179,22 @@ class Names:
                 raise self._mistakes.error()
 
     def _declarations(self) -> Iterator[tuple[str, Keys]]:
+        owners: dict[str, Keys] = {}
         for section, kind in _SECTIONS.items():
             for keys, _ in self._mistakes.document.find(("plant", *section, ANY)):
                 name = canonical(str(keys[-1]))
                 if name not in self.kinds:
                     self.check_name(keys)
-                    self.kinds[name] = kind
+                    self.kinds[name], owners[name] = kind, keys[:-2]
                     yield name, keys
                 elif not kind == self.kinds[name] == Kind.MODE_VALUE:
                     self._mistakes.add(keys, f"{name!r} is already {self.kinds[name]}; choose another name")
+                    self._mistakes.spoil(keys)
+                elif owners[name] != keys[:-2]:
+                    cause = (
+                        f"{name!r} is already a value of {owners[name][-1]}; each actuator has its own names"
+                    )
+                    self._mistakes.add(keys, cause)
                     self._mistakes.spoil(keys)
 
     def _tables(self, plant: PlantSpec) -> Iterator[tuple[str, Function]]:
@@ -182,20 +215,21 @@ class Names:
         sound = {name: text for name, text in texts.items() if not self._mistakes.spoiled((*keys, name))}
         return {canonical(name): self.read((*keys, name), text) for name, text in sound.items()}
 
-    def _check_modes(self) -> None:
-        names = [name for name, kind in self.kinds.items() if kind == Kind.MODE_VALUE]
-        for mode, values in zip(self.modes, self.mode_values, strict=True):
-            keys = ("plant", "modes", mode)
+    def _check_modes(self, owner: Keys, modes: Mapping[Keys, Mapping[str, Expression]]) -> None:
+        self.check_name(owner)
+        names = [name for name, keys in self.places.items() if keys[:-2] == owner]
+        what = "position" if self.space.actuators else "mode"
+        for keys, values in modes.items():
             self.check_name(keys)
             if missing := [n for n in names if n not in values and not self._mistakes.spoiled((*keys, n))]:
                 listed = shorten(", ".join(missing), 200)
-                slip = closest(missing[0], [n for n in values if any(n not in v for v in self.mode_values)])
-                advice = f"is {slip!r} the same?" if slip else "every mode gives a value to the same names"
+                slip = closest(missing[0], [n for n in values if any(n not in v for v in modes.values())])
+                advice = f"is {slip!r} the same?" if slip else f"every {what} gives a value to the same names"
                 self._mistakes.add(keys, f"lacks {listed}; {advice}")
 
     def _count(self, keys: Keys, expression: Expression) -> None:
         self._operations += len(expression.steps)
-        if self._operations * len(self.modes) > MAX_OPERATIONS:
+        if self._operations * (len(self.space) if self.space.listed else 1) > MAX_OPERATIONS:
             cause = f"the expressions have more than {MAX_OPERATIONS:,} operations over all modes, the limit"
             self._mistakes.add(keys, cause)
             raise self._mistakes.error()
@@ -219,7 +253,9 @@ class Names:
             return ""
         if name in self.functions:
             return f"; it is a function, so write {name}(...)"
-        if name in self.modes:
+        if name in self.space.actuators:
+            return "; it is an actuator, and expressions use the values that its positions give"
+        if name in self.listed("modes"):
             return "; it is a mode, and expressions use the values that modes give, as in on: {power: 1}"
         if name[-1] in "²³" and name[:-1] in self.kinds:
             return f"; write {name[:-1]}^{2 + '²³'.index(name[-1])}"

@@ -16,11 +16,12 @@ from mpc_tv.model.plant import Plant
 from mpc_tv.model.signals import Signals
 from mpc_tv.rules import RuleError, RuleSet, parse_rules
 from mpc_tv.scenario import saving
+from mpc_tv.scenario.actuators import build_space
 from mpc_tv.scenario.connection import Connection, OpcuaConnection, connection_kinds
 from mpc_tv.scenario.document import ANY, Node, merge
 from mpc_tv.scenario.equations import build_plant
 from mpc_tv.scenario.estimator import EstimatorSettings
-from mpc_tv.scenario.limits import FORMAT, MAX_RULES
+from mpc_tv.scenario.limits import FORMAT, MAX_RULES, MAX_SINGLE_RULES
 from mpc_tv.scenario.mistakes import Mistakes
 from mpc_tv.scenario.names import Names
 from mpc_tv.scenario.overrides import OVERRIDE, apply_overrides
@@ -87,7 +88,8 @@ class Scenario:
 
     def __repr__(self) -> str:
         plant = self.plant
-        return f"<Scenario {self.name!r}: states {list(plant.states)}, modes {list(plant.modes)}>"
+        modes = f"actuators {list(plant.actuators)}" if plant.actuators else f"modes {list(plant.modes)}"
+        return f"<Scenario {self.name!r}: states {list(plant.states)}, {modes}>"
 
 
 def load(
@@ -131,7 +133,7 @@ def _build(mistakes: Mistakes, stored: Mapping[str, bytes], before: Node) -> Sce
         mistakes.add(("extends",), "can only be given in a file or a dict")
     clock = build_clock(spec, mistakes)
     timing = build_timing(spec, clock, mistakes)
-    names = Names(spec.plant, mistakes)
+    names = Names(spec.plant, build_space(spec, mistakes), mistakes)
     scope = Scope(names)
     plant = build_plant(spec, names, scope, clock, mistakes)
     if timing is not None:
@@ -189,12 +191,17 @@ def _rules(
         )
     if len(spec.rules) > MAX_RULES:
         mistakes.add(("rules",), f"there are {len(spec.rules):,}, but the limit is {MAX_RULES}")
-    if len(plant.modes) < 2 or len(spec.rules) > MAX_RULES:
+    lists = (rule.get("each") for rule in spec.rules if isinstance(rule, dict))
+    if (singles := sum(len(each) for each in lists if isinstance(each, list))) > MAX_SINGLE_RULES:
+        mistakes.add(
+            ("rules",), f"`each` stands for {singles:,} rules, but the limit is {MAX_SINGLE_RULES:,}"
+        )
+    if len(plant.modes) < 2 or len(spec.rules) > MAX_RULES or singles > MAX_SINGLE_RULES:
         return None
     try:
         horizon, step = (timing.grid.horizon, timing.grid.step) if timing else (1.0, None)
         run = (0.0, (timing and timing.grid.until) or math.inf)
-        return parse_rules(spec.rules, plant.modes, clock, horizon=horizon, step=step, run=run)
+        return parse_rules(spec.rules, plant.space, clock, horizon=horizon, step=step, run=run)
     except RuleError as error:
         for index, key, message in error.problems:
             mistakes.add(("rules", index) if key is None else ("rules", index, key), message)

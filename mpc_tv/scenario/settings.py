@@ -80,7 +80,7 @@ def controller_settings(
         max_iterations=spec.max_iterations,
         compile=spec.compile,
         time_limit=positive_duration(("controller", "time_limit"), spec.time_limit, Clock("s"), mistakes),
-        safe_mode=None if safe.mode is None else names.index(keys, safe.mode, "modes"),
+        safe_mode=None if safe.mode is None else names.mode(keys, safe.mode),
         safe_inputs=_changed(inputs, (*keys, "inputs"), safe.inputs, "inputs", names, mistakes, bounds),
         stuck_after=_stuck_after(whole, clock, plant, mistakes),
     )

@@ -13,6 +13,7 @@ from mpc_tv.scenario.fields import (
     Bound,
     Duration,
     Formula,
+    Mode,
     NotNegative,
     Number,
     Positive,
@@ -124,7 +125,13 @@ class PlantSpec(Section):
     modes: dict[str, dict[str, Formula]] = key(
         "Each mode gives a value or an expression to the same names.", {}
     )
-    initial_mode: Text | None = key("The mode before t = 0. Without it, the first choice is not a switch.")
+    actuators: dict[str, dict[str, dict[str, Formula]]] = key(
+        "In place of modes: each actuator with its positions, which are written as modes are.", {}
+    )
+    exclude: list[dict[str, Texts]] = key("Positions of several actuators that are never taken together.", [])
+    initial_mode: Mode | None = key(
+        "The mode, or each actuator's position, before t = 0. Without it, the first choice is not a switch."
+    )
     inputs: dict[str, InputSpec] = key("Continuous controls.", {})
     parameters: dict[str, Number] = key("Constants, which can be changed while the controller runs.", {})
     tables: dict[str, LookupSpec] = key("Look-up tables in one or two arguments, called as functions.", {})
@@ -159,7 +166,7 @@ class ConstraintSpec(Section):
 
     require: Formula | None = key("A comparison, such as 18 <= T <= 24.")
     penalty: Positive | None = key("Makes it soft, at a cost of penalty * violation^2.")
-    modes: Texts | None = key("The modes in which it holds; by default all.", alias="in")
+    modes: Texts | None = key("The modes or positions in which it holds; by default all.", alias="in")
     at: Texts = key(
         'When it holds: always, at the horizon\'s end, or at times: "06:00" each day, plant times and dates.',
         ["always"],
@@ -170,7 +177,7 @@ class ConstraintSpec(Section):
 class SafeModeSpec(Section):
     """The mode and the inputs to fall back on."""
 
-    mode: Text | None = key("The mode's name.")
+    mode: Mode | None = key("The mode's name, or each actuator's position.")
     inputs: dict[str, Number] = key("By default, each input's value nearest to 0.", {})
 
 
@@ -203,7 +210,7 @@ class ControllerSpec(Section):
     max_iterations: Whole | None = key("The most iterations of one solve.", ge=1, le=1_000_000)
     compile: bool = key("Whether to compile the plant to C, where there is a compiler.", True)
     time_limit: Duration | None = key("Wall-clock time for one step; a bare number is in seconds.")
-    safe_mode: Annotated[SafeModeSpec, short_for("mode", SafeModeSpec | Text)] | None = key(
+    safe_mode: Annotated[SafeModeSpec, short_for("mode", SafeModeSpec | Mode)] | None = key(
         "What to apply when a sensor has been lost for a horizon, or there is no plan left."
     )
 

@@ -9,7 +9,9 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.model.delays import Delay
 from mpc_tv.model.due import DueTimes
 from mpc_tv.model.parser import canonical
+from mpc_tv.model.plant import differs_by_mode
 from mpc_tv.model.switching import SwitchingCost
+from mpc_tv.model.weights import together
 from mpc_tv.rules.wall_clock import DAY, day_length, read_clock_time
 from mpc_tv.scenario.document import Keys
 from mpc_tv.scenario.limits import MAX_DELAY_STEPS, MAX_DUE_TIMES, MAX_SWITCHING_COSTS
@@ -46,12 +48,21 @@ def read_switching(
         if list(given) not in (["start"], ["stop"], ["from", "to"]):
             mistakes.add(keys, "needs either start, or stop, or both from and to; write an entry for each")
         elif not any(group.is_empty for group in groups.values()):
-            old = groups["start"].others() if "start" in groups else groups.get("stop") or groups["from"]
-            new = groups["stop"].others() if "stop" in groups else groups.get("start") or groups["to"]
-            if old.is_empty or new.is_empty:
-                mistakes.add(keys, "a group of all modes is never entered or left: write an entry for each")
-            elif old.overlaps(new):
-                mistakes.add(keys, "from and to have a mode in common: write an entry for each direction")
+            if "from" in groups:  # a hand-over, where the two can also hold together
+                old, new = groups["from"].without(groups["to"]), groups["to"].without(groups["from"])
+                if (
+                    old.is_empty
+                    or new.is_empty
+                    or set(groups["from"].names or ()) & set(groups["to"].names or ())
+                ):
+                    mistakes.add(keys, "from and to have a mode in common: write an entry for each direction")
+            else:
+                (group,) = groups.values()
+                old, new = (group.others(), group) if "start" in groups else (group, group.others())
+                if old.is_empty or new.is_empty:
+                    mistakes.add(
+                        keys, "a group of all modes is never entered or left: write an entry for each"
+                    )
             words = " ".join(f"{key} {' or '.join(listed)}" for key, listed in given.items())
             yield SwitchingCost(f"{words}: {expression.text}", old, new, price)
 
@@ -72,7 +83,7 @@ def read_delays(
             source = names.read((*keys, "of"), f"`{spec.of}`" if bare else spec.of)
         sent = scope.in_modes(source)
         for symbols, what in ((x, "a state"), (s, "a signal or a delayed value"), (t, "the time")):
-            if ca.depends_on(ca.vcat(sent), symbols):
+            if ca.depends_on(together(sent), symbols):
                 mistakes.add(
                     (*keys, "of"),
                     f"depends on {what}, but a dead time carries only what inputs, modes and parameters "
@@ -80,7 +91,7 @@ def read_delays(
                 )
                 sent = scope.in_modes(ZERO)
         by = positive_duration((*keys, "by"), spec.by, clock, mistakes) or 1e-9
-        by_mode = not all(ca.is_equal(value, sent[0]) for value in sent)
+        by_mode = differs_by_mode(sent, range(len(sent)))
         yield Delay(name, spec.of or "", by, sent, by_mode, spec.initial)
 
 

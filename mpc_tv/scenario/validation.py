@@ -6,10 +6,10 @@ from typing import Any, cast, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from mpc_tv.scenario.connection import connection_kinds
-from mpc_tv.scenario.document import Keys, Node
+from mpc_tv.scenario.document import ANY, Keys, Node
 from mpc_tv.scenario.fields import describe
 from mpc_tv.scenario.mistakes import Mistakes, shorten
-from mpc_tv.scenario.spec import ScenarioSpec
+from mpc_tv.scenario.spec import SafeModeSpec, ScenarioSpec
 from mpc_tv.spelling import closest, suggestion
 
 __all__ = ["validate"]
@@ -50,7 +50,7 @@ _SYNONYMS = {
 
 def validate(mistakes: Mistakes) -> ScenarioSpec:
     """The sound part of `mistakes.document`."""
-    mistakes.document = _known_keys(mistakes.document, ScenarioSpec, (), mistakes)
+    mistakes.document = _known_keys(_with_safe_positions(mistakes.document), ScenarioSpec, (), mistakes)
     data = mistakes.document.plain()
     while True:
         try:
@@ -67,6 +67,23 @@ def validate(mistakes: Mistakes) -> ScenarioSpec:
         for keys in sorted({_unit(keys) for keys, _ in errors}, key=len, reverse=True):
             mistakes.spoil(keys)
             _drop(data, keys)
+
+
+def _with_safe_positions(document: Node) -> Node:
+    """`safe_mode: {pump: off}` is short for `safe_mode: {mode: {pump: off}}`."""
+    found = [node for _, node in document.find(("controller", "safe_mode")) if isinstance(node.value, dict)]
+    if not found or not any(document.find(("plant", "actuators", ANY))):
+        return document
+    entries, origin = found[0].value, found[0].origin
+    own = {key: node for key, node in entries.items() if key in _fields(SafeModeSpec)}
+    positions = {key: node for key, node in entries.items() if key not in own}
+    earlier = own["mode"].value if "mode" in own else {}
+    if not positions or not isinstance(earlier, dict):
+        return document
+    controller = document.value["controller"]
+    safe_mode = Node(own | {"mode": Node(earlier | positions, origin)}, origin)
+    controller = Node(controller.value | {"safe_mode": safe_mode}, controller.origin)
+    return Node(document.value | {"controller": controller}, document.origin)
 
 
 def _known_keys(node: Node, annotation: Any, keys: Keys, mistakes: Mistakes) -> Node:
