@@ -132,6 +132,11 @@ class ModeSpace:
     def _move_tables(self) -> dict[tuple[str, ...], Ints]:
         return {}
 
+    def is_between(self, mode: int, old: int, new: int) -> bool:
+        """Whether each actuator is in its old position or in its new one."""
+        there, onward, direct = self.moves([old, mode, old], [mode, new, new])
+        return bool(there + onward == direct)
+
     def switches(self, modes: ArrayLike, previous: int | None = None) -> int:
         """The moves in a sequence of modes, the one from the mode before it included."""
         sequence = np.append(-1 if previous is None else previous, np.asarray(modes, np.int64))
@@ -142,6 +147,19 @@ class ModeSpace:
         """For checks and estimates: modes among which every local mode occurs. Of one bank, all."""
         local = np.minimum(np.arange(self._sizes.max())[:, None], self._sizes - 1)
         return self.encode(local).tolist()
+
+    @cached_property
+    def resting(self) -> int:
+        """The mode called off, or with the most actuators that are; of several such, the first."""
+        words = (
+            [list(taken.values()) or [name] for name, taken in zip(b.modes, b.positions, strict=True)]
+            for b in self.banks
+        )
+        return int(
+            self.encode(
+                [np.argmax([sum(w.lower() == "off" for w in each) for each in bank]) for bank in words]
+            )
+        )
 
     # Weights: one for each local mode, the banks side by side
 
@@ -185,6 +203,8 @@ class ModeSpace:
 
     def positions(self, mode: int) -> dict[str, str]:
         """By actuator; empty for plain modes."""
+        if self.listed:
+            return dict(self.banks[0].positions[mode])
         taken: dict[str, str] = {}
         for bank, local in zip(self.banks, self.decode(mode).tolist(), strict=True):
             taken |= bank.positions[local]

@@ -9,6 +9,7 @@ from mpc_tv.cli import DONE, options
 
 if TYPE_CHECKING:
     from mpc_tv.model.due import DueTimes
+    from mpc_tv.modes import ModeSpace
     from mpc_tv.scenario import Scenario
     from mpc_tv.scenario.diagnosis import Diagnosis
     from mpc_tv.scenario.signal_sources import FileSignal
@@ -56,7 +57,13 @@ def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
         "format": 1,
         "name": scenario.name,
         "warnings": diagnosis.warnings,
-        **{key: getattr(plant, key) for key in ("states", "modes", "inputs", "signals", "measurements")},
+        **{key: getattr(plant, key) for key in ("states", "inputs", "signals", "measurements")},
+        "modes": plant.space.weight_names,
+        **(
+            {"actuators": plant.actuators, "banks": [bank.actuators for bank in plant.space.banks]}
+            if plant.actuators
+            else {}
+        ),
         "files": [_facts(signal) for signal in scenario._file_signals],
         "delays": {delay.name: {"of": delay.source, "by": delay.by} for delay in plant.delays},
         "switching": [cost.text for cost in plant.switching],
@@ -74,7 +81,9 @@ def _plant(scenario: "Scenario", diagnosis: "Diagnosis") -> Iterator[tuple[str, 
 
     plant = scenario.plant
     for noun in ("state", "mode", "input", "signal", "measurement"):
-        if names := getattr(plant, f"{noun}s"):
+        if noun == "mode" and plant.actuators:
+            yield from _actuators(plant.space)
+        elif names := getattr(plant, f"{noun}s"):
             yield _count(len(names), noun), _listed(names)
     if plant.constraints:
         soft = sum(constraint.penalty is not None for constraint in plant.constraints)
@@ -93,6 +102,14 @@ def _plant(scenario: "Scenario", diagnosis: "Diagnosis") -> Iterator[tuple[str, 
     if diagnosis.time_constants:
         ends = dict.fromkeys(roughly(value, scenario.clock) for value in diagnosis.time_constants)
         yield "time constants", f"{' to '.join(ends)}, at the start"
+
+
+def _actuators(space: "ModeSpace") -> Iterator[tuple[str, str]]:
+    described = [f"{name} ({'/'.join(positions)})" for name, positions in space.actuators.items()]
+    yield _count(len(described), "actuator"), _listed(described)
+    banks = _listed(["+".join(bank.actuators) for bank in space.banks])
+    how = "planned together" if space.listed else f"planned in {len(space.banks)} banks: {banks}"
+    yield "combinations", f"{len(space):,}, {how}"
 
 
 def _first_due(due: "DueTimes", scenario: "Scenario") -> str:
@@ -202,7 +219,8 @@ def _unknowns(scenario: "Scenario") -> int:
     settings = scenario.controller
     plant = Memory(scenario.plant, settings.step).plant
     points = 3 * settings.substeps if settings.integrator == "radau" else 1
-    return len(settings.intervals) * (points * len(plant.states) + len(plant.inputs) + len(plant.modes) - 1)
+    weights = len(plant.space.weight_names) - len(plant.space.banks)
+    return len(settings.intervals) * (points * len(plant.states) + len(plant.inputs) + weights)
 
 
 def _count(number: int, noun: str) -> str:

@@ -11,6 +11,7 @@ polish. Both loops have a fixed most number of rounds, so nothing here can hang.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -52,7 +53,8 @@ class ActionLimits:
         checks = [check for check in checks if check.hard and not check.constraint.at_end]
         checks = [check for check in checks if check.slot is None or check.by_mode or check.by_input]
         self._timed = [check for check in checks if check.slot is not None]
-        self._modes = [_ModeLimits(plant, checks, mode) for mode in range(len(plant.modes))]
+        modes: Sequence[int | None] = range(len(plant.modes)) if plant.space.listed else [None]
+        self._modes = [_ModeLimits(plant, checks, mode) for mode in modes]
         self.exist = any(limits.texts for limits in self._modes)
 
     def conditions(self, start: float, end: float, signals: Signals, parameters: Floats) -> Floats:
@@ -68,17 +70,24 @@ class ActionLimits:
         return np.concatenate([grid, known, parameters, due.ravel()])
 
     def judge(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
-        return self._modes[mode].judge(inputs, conditions)
+        limits, conditions = self._of(mode, conditions)
+        return limits.judge(inputs, conditions)
 
     def fit(self, mode: int, inputs: Floats, conditions: Floats) -> Fit:
         """The nearest inputs that keep the limits. Where none keep all, those listed first are kept."""
-        return self._modes[mode].fit(inputs, conditions)
+        limits, conditions = self._of(mode, conditions)
+        return limits.fit(inputs, conditions)
+
+    def _of(self, mode: int, conditions: Floats) -> tuple["_ModeLimits", Floats]:
+        if self._plant.space.listed:
+            return self._modes[mode], conditions
+        return self._modes[0], np.append(conditions, self._plant.space.one_hot(mode))
 
 
 class _ModeLimits:
-    """The rows of one mode."""
+    """The rows of one mode; or, without one, those of all modes, whose weights then end the conditions."""
 
-    def __init__(self, plant: Plant, checks: list[Check], mode: int) -> None:
+    def __init__(self, plant: Plant, checks: list[Check], mode: int | None) -> None:
         x, u, s, p, t = plant.symbols
         x, s = ca.vertcat(x, plant.delayed), s[: len(plant.signals), :]
         timed = [check for check in checks if check.slot is not None]
@@ -88,7 +97,9 @@ class _ModeLimits:
         rows, equalities, self.texts = [], [], []
         for check in checks:
             constraint, side = check.constraint, 0 if check.at_start else 1
-            if mode not in constraint.modes:
+            both = (constraint.excess, constraint.where.per_mode)
+            excess, within = (plant.weights.expression(each) if mode is None else each[mode] for each in both)
+            if within.is_zero():
                 continue
             cases = [
                 signals[side],
@@ -99,16 +110,18 @@ class _ModeLimits:
                 moment = moments[:, timed.index(check)]
                 applies, cases = moment[APPLIES], [moment[SIGNALS:, :]]
                 when = times[0] + moment[FRACTION] * (times[1] - times[0])
-            for row, values in product(ca.vertsplit(constraint.excess[mode]), cases):
+            for row, values in product(ca.vertsplit(excess), cases):
                 if not ca.depends_on(row, x):
                     row = ca.substitute([row], [x, s, t], [0 * x, values, when])[0]
-                    rows.append(ca.if_else(applies, row, 0))
+                    rows.append(ca.if_else(applies, ca.if_else(within, row, 0), 0))
                     equalities.append(constraint.equality)
                     self.texts.append(constraint.text)
-        column = ca.vertcat(ca.SX(0, 1), *rows)
+        column, known = ca.vertcat(ca.SX(0, 1), *rows), ca.vertcat(times, *signals, p, ca.vec(moments))
+        if mode is None:
+            column, known = plant.weights.convexify(column), ca.vertcat(known, plant.weights.symbol)
         slopes = ca.jacobian(column, u)
         outputs = [ca.densify(ca.horzcat(column, slopes))]
-        self._function = ca.Function("limits", [u, ca.vertcat(times, *signals, p, ca.vec(moments))], outputs)
+        self._function = ca.Function("limits", [u, known], outputs)
         self._equalities = np.array(equalities, dtype=bool)
         self._low, self._high = plant.input_min, plant.input_max
         self._free = self._low < self._high

@@ -10,6 +10,7 @@ import numpy as np
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
 from mpc_tv.formats import NUMBER
+from mpc_tv.modes import ModeSpace
 from mpc_tv.spelling import suggestion
 
 MOST_STEPS = 2e12  # enough for Unix time in steps of a millisecond
@@ -82,16 +83,47 @@ def by_name(values: Any, names: Sequence[str], kind: str) -> dict[str, Any]:
     return {names[index_of(name, names, kind)]: value for name, value in values.items()}
 
 
-def applied_modes(applied: Any, modes: Sequence[str], clock: Clock) -> int | dict[float, int] | None:
-    """The index of the mode that ran, or of each mode by the time from which it ran."""
+def applied_modes(
+    applied: Any, space: ModeSpace, clock: Clock, last: int | None
+) -> int | dict[float, int] | None:
+    """The mode that ran, or each mode by the time from which it ran.
 
-    def known(mode: Any) -> bool:
-        return mode is not None and (str(mode) in modes or not is_absent(mode))
+    An actuator that is left out, or has no value, stays as it was: at first, as in the `last` mode.
+    """
 
-    if isinstance(applied, Mapping):
-        changes = {key_time(t, clock): index_of(m, modes, "mode") for t, m in applied.items() if known(m)}
-        return dict(sorted(changes.items())) or None
-    return index_of(applied, modes, "mode") if known(applied) else None
+    def find(mode: Any, base: int | None) -> int | None:
+        if space.actuators and isinstance(mode, Mapping):
+            given = by_name(mode, list(space.actuators), "actuator").items()
+            taken = {
+                name: p
+                for name, p in given
+                if p is not None and (str(p) in space.actuators[name] or not is_absent(p))
+            }
+            return (
+                space.find(taken, base) if taken and (base is not None or len(taken) == len(given)) else None
+            )
+        if mode is None or (is_absent(mode) and (space.actuators or str(mode) not in space.names)):
+            return None
+        return space.find(mode, base) if space.actuators else index_of(mode, space.names, "mode")
+
+    if not isinstance(applied, Mapping) or (space.actuators and not _is_timed(applied, space)):
+        return find(applied, last)
+    changes = {}
+    for t, mode in sorted(
+        ((key_time(t, clock), mode) for t, mode in applied.items() if mode is not None),
+        key=lambda change: change[0],
+    ):
+        if (found := find(mode, last)) is not None:
+            changes[t] = last = found
+    return changes or None
+
+
+def _is_timed(applied: Mapping[Any, Any], space: ModeSpace) -> bool:
+    """Whether its keys are times, and not the names of actuators, rightly spelt or not."""
+    for key in applied:
+        if str(key) in space.actuators or (isinstance(key, str) and not key.strip("+-. ")[:1].isdigit()):
+            return False
+    return True
 
 
 def _text(value: str | bytes) -> str:

@@ -19,6 +19,7 @@ from mpc_tv.control.sent import SentLog
 from mpc_tv.control.state import ControllerState
 from mpc_tv.errors import CheckpointError
 from mpc_tv.files import write_atomically
+from mpc_tv.modes import Excluded
 from mpc_tv.planning import Plan
 from mpc_tv.scenario import Scenario
 
@@ -49,6 +50,10 @@ def read(path: Path, scenario: Scenario) -> tuple[ControllerState, Any]:
         return _from_dict(content, scenario), content["extra"]
     except OSError as error:
         raise CheckpointError(f"{path}: cannot read the checkpoint: {error.strerror}") from error
+    except Excluded as error:
+        raise CheckpointError(
+            f"{path}: {error} now, but has run before; the history cannot be read without it"
+        ) from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
         raise CheckpointError(f"{path}: the checkpoint is damaged: {error}") from error
 
@@ -79,11 +84,12 @@ def _checksum(content: object) -> str:
 
 def _identity(scenario: Scenario) -> dict[str, Any]:
     """What gives the history its meaning. Twin machines differ only in their names."""
-    start = scenario.clock.start
+    start, plant = scenario.clock.start, scenario.plant
+    positions = [f"{actuator}.{position}" for actuator, own in plant.actuators.items() for position in own]
     return {
         "name": scenario.name,
         "states": sorted(scenario.plant.states),
-        "modes": sorted(scenario.plant.modes),
+        "modes": sorted(positions or plant.modes),
         "time_unit": scenario.clock.unit,
         "start": start and start.astimezone(UTC).isoformat(),
     }
@@ -116,7 +122,7 @@ def _from_dict(content: dict[str, Any], scenario: Scenario) -> ControllerState:
         if (plan.mode_names, plan.state_names, plan.input_names) == (plant.modes, plant.states, plant.inputs)
     }
     decision = content["decision"] and _decision_from_dict(content["decision"], plans, scenario)
-    past, plan = TimedHistory.from_dict(content["timeline"], plant.modes), plans.get(content["plan"])
+    past, plan = TimedHistory.from_dict(content["timeline"], plant.space), plans.get(content["plan"])
     knowledge = content.get("knowledge") or _implied_knowledge(decision, plan, scenario)
     # Where the dead times were added since, the last inputs are the only ones known.
     last = [] if decision is None or past.t is None else [{"t": past.t, "inputs": decision.inputs}]
@@ -161,8 +167,9 @@ def _decision_to_dict(decision: Decision, plans: list[Plan]) -> dict[str, Any]:
 
 def _decision_from_dict(data: dict[str, Any], plans: dict[int, Plan], scenario: Scenario) -> Decision:
     defaults = zip(scenario.plant.inputs, scenario.controller.safe_inputs.tolist(), strict=True)
+    mode = scenario.plant.space.find(data["mode"])
     return Decision(
-        mode=data["mode"],
+        mode=scenario.plant.modes[mode],
         inputs={name: data["inputs"].get(name, default) for name, default in defaults},
         status=Status(data["status"]),
         t=data["t"],
@@ -171,4 +178,5 @@ def _decision_from_dict(data: dict[str, Any], plans: dict[int, Plan], scenario: 
         state=data["state"],
         plan=plans.get(data["plan"]),
         seconds=data["seconds"],
+        actuators=scenario.plant.space.positions(mode),
     )

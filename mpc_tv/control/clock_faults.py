@@ -19,6 +19,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mpc_tv.control.decision import Fault, Status
+from mpc_tv.modes import ModeSpace
 from mpc_tv.rules import History, RuleSet
 
 JITTER = 0.1  # of a step: a call this much behind its time is not yet late
@@ -49,11 +50,11 @@ class TimedHistory(NamedTuple):
         }
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any], modes: Sequence[str]) -> "TimedHistory":
+    def from_dict(cls, data: dict[str, Any], modes: ModeSpace) -> "TimedHistory":
         return cls(
             history=History.from_dict(data["history"], modes),
             t=data["t"],
-            mode_before=None if data["before"] is None else modes.index(data["before"]),
+            mode_before=None if data["before"] is None else modes.find(data["before"]),
             stale_t=data["behind"],
             held_calls=data["held"],
             set_back=data["owed"],
@@ -89,12 +90,12 @@ class HistoryDraft:
         """A time that has surely come."""
         return max([self._since, *self.history.times[-1:]]) if self.holding else self.now
 
-    def correct(self, applied: int | dict[float, int]) -> None:
+    def correct(self, applied: int | dict[float, int], space: ModeSpace) -> None:
         """Make the history follow what really ran since the last call."""
         if isinstance(applied, int):
-            self._correct_mode(applied)
+            self._correct_mode(applied, space)
         elif self.holding or self.shift:  # the times may be on either clock
-            self._correct_mode(next(reversed(applied.values())))
+            self._correct_mode(next(reversed(applied.values())), space)
         else:
             for t, mode in applied.items():
                 self.history.record(min(max(t, self._since), self._just_now()), mode)
@@ -163,13 +164,15 @@ class HistoryDraft:
         self.history.shift(delta, doubt)
         self.shift, self._since = delta, self._since + delta
 
-    def _correct_mode(self, mode: int) -> None:
-        if mode == self.history.mode:
+    def _correct_mode(self, mode: int, space: ModeSpace) -> None:
+        before, commanded = self._past.mode_before, self.history.mode
+        if mode == commanded:
             return
         self._corrected = True
-        if self.history.t is None:
+        if self.history.t is None or commanded is None:
             self.history = History(mode)
-        elif self._past.mode_before in (None, mode):  # the last command was not obeyed
+        elif before is None or space.is_between(mode, before, commanded):
+            # The last command was not obeyed, or not by every actuator.
             self.history.record(self._since, mode)
         else:
             # It changed at some time since the last call: at the latest for minimum times and budgets,

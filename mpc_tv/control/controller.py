@@ -26,6 +26,7 @@ from mpc_tv.control.state import ControllerState
 from mpc_tv.control.step import ControlStep, Parts
 from mpc_tv.errors import ArgumentError
 from mpc_tv.interrupts import SignalGuard
+from mpc_tv.modes import Excluded
 from mpc_tv.rules import History
 from mpc_tv.scenario import Scenario, load
 
@@ -81,7 +82,7 @@ class Controller:
         readings: Mapping[str, Any] | Sequence[Any] | Floats | None,
         t: float | datetime | str,
         *,
-        applied: str | Mapping[Any, str] | None = None,
+        applied: str | Mapping[Any, Any] | None = None,
         forecast: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> Decision:
@@ -91,7 +92,8 @@ class Controller:
             A number may come as text; None, "unavailable" and "unknown" are missing readings.
         t: plant time, an aware datetime, or ISO text with an offset.
         applied: the mode that really ran since the last call, or a mapping from times to the modes that
-            began then. Without it, the last decision is taken to have run.
+            began then. Without it, the last decision is taken to have run. A mode may be given as positions
+            by actuator; one that is left out is taken to have obeyed.
         forecast: for each signal to replace, a Series, (times, values), a mapping from times to values, a
             list of records, one value for each step from t on, or a number. It lasts until the next one;
             None brings back the scenario's own.
@@ -107,13 +109,13 @@ class Controller:
             # A solver in this process is left to finish; waiting for a worker can be broken off at once.
             with SignalGuard(patient=self._backend.time_limit is None):
                 now = self._plant_time(t)
-                ran = applied_modes(applied, scenario.plant.modes, scenario.clock)
+                ran, doubted = self._applied(applied)
                 values, unread = self._parts.sensors.read(readings)
                 state, faults = self._take_in(forecast, parameters, now)
                 if last is not None and same_time(now, last.t, scenario.controller.step):
                     decision = _repeat(last, started)
                 else:
-                    step = ControlStep(self._parts, state, now, started, faults + unread)
+                    step = ControlStep(self._parts, state, now, started, faults + unread + doubted)
                     state = step.take(values, ran, self._state.forecasts)
                     assert state.decision is not None
                     decision = state.decision
@@ -170,6 +172,17 @@ class Controller:
             raise ArgumentError(f"t = {now:g} is out of range: is it in the scenario's unit of time?")
         return now
 
+    def _applied(self, applied: Any) -> tuple[int | dict[float, int] | None, list[Fault]]:
+        """An excluded combination is the plant's doing, and no mistake of the caller's."""
+        try:
+            return applied_modes(
+                applied, self._scenario.plant.space, self._scenario.clock, self.history.mode
+            ), []
+        except Excluded as error:
+            return None, [
+                Fault(Status.BAD_READING, f"applied: {error}, so the last decision is taken to have run")
+            ]
+
     def _take_in(self, forecast: Any, parameters: Any, t: float) -> tuple[ControllerState, list[Fault]]:
         state = self._state
         faults: list[Fault] = []
@@ -195,7 +208,12 @@ def _repeat(last: Decision, started: float) -> Decision:
 def _own_copy(decision: Decision) -> Decision:
     """What the caller does to its dicts must not reach a repeated call or a checkpoint."""
     copy, state = object.__new__(Decision), decision.state  # `replace` takes five times as long
-    vars(copy).update(vars(decision), inputs=dict(decision.inputs), state=state and dict(state))
+    vars(copy).update(
+        vars(decision),
+        inputs=dict(decision.inputs),
+        actuators=dict(decision.actuators),
+        state=state and dict(state),
+    )
     return copy
 
 

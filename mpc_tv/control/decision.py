@@ -39,6 +39,7 @@ class Decision:
     state: dict[str, float] | None  # as read, estimated or predicted
     plan: Plan | None = field(repr=False, compare=False)  # made at t; None where this step made none
     seconds: float = field(compare=False)  # wall clock
+    actuators: dict[str, str] = field(default_factory=dict)  # each one's position in `mode`
 
 
 class Fault(NamedTuple):

@@ -30,7 +30,8 @@ def choose_proposal(
     4. the last plan, until it ends;
     5. the safe mode;
     6. a plan made without the NLP solver;
-    7. the mode called off, or else the first. Holding the present one could leave a heater on for good.
+    7. the mode or the positions called off, or else the first. Holding the present ones could
+       leave a heater on for good.
     """
     settings, modes = scenario.controller, scenario.plant.modes
 
@@ -51,7 +52,7 @@ def choose_proposal(
         return constant(settings.safe_mode, "using the safe mode")
     if seen.state is not None and (plan := rescue(seen.state)) is not None:
         return Proposal.of(plan, "planned without the solver")
-    resting = next((index for index, name in enumerate(modes) if name.lower() == "off"), 0)
+    resting = scenario.plant.space.resting
     return constant(resting, f"going to {modes[resting]}, for want of a plan and of a safe_mode")
 
 

@@ -65,7 +65,7 @@ class SentLog(NamedTuple):
     def from_list(cls, data: Sequence[dict[str, Any]], plant: Plant, defaults: Floats) -> "SentLog":
         def read(entry: dict[str, Any]) -> Sending:
             inputs = [entry["inputs"].get(*pair) for pair in zip(plant.inputs, defaults, strict=True)]
-            reported = None if entry.get("reported") is None else plant.modes.index(entry["reported"])
+            reported = None if entry.get("reported") is None else plant.space.find(entry["reported"])
             return Sending(float(entry["t"]), np.array(inputs, dtype=float), reported)
 
         return cls(tuple(map(read, data)))

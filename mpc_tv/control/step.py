@@ -62,7 +62,7 @@ class ControlStep:
         if applied is not None:
             if isinstance(applied, int) and applied != draft.history.mode:
                 self._sent = self._sent.corrected(applied)
-            draft.correct(applied)
+            draft.correct(applied, scenario.plant.space)
         if delays := scenario.plant.delays:
             self._under_way = self._sent.under_way(scenario.plant, draft.history, self._parameters)
         if draft.holding:
@@ -190,6 +190,7 @@ class ControlStep:
             state=None if state is None else dict(zip(plant.states, state.tolist(), strict=True)),
             plan=proposal.plan,
             seconds=time.monotonic() - self._started,
+            actuators=plant.space.positions(action.mode),
         )
 
 

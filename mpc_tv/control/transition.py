@@ -6,7 +6,6 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.model.blend import blend
 from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.sampling import sample_intervals
 from mpc_tv.model.signals import Signals
@@ -50,7 +49,7 @@ class Transition:
         self.layout = Layout(
             t=1,
             dt=1,
-            weights=len(plant.modes),
+            weights=len(plant.space.weight_names),
             inputs=len(plant.inputs),
             parameters=len(plant.parameters),
             signals=len(plant.signals) * (len(self.nodes) + 1),  # at each node, and at the reading
@@ -60,7 +59,7 @@ class Transition:
         self.x = ca.SX.sym("x", len(self.names))
         state, constants = self.x[: len(plant.states), :], self.x[len(plant.states) :, :]
 
-        dynamics = blend(plant.dynamics, self._part["weights"])
+        dynamics = plant.weights.blend(plant.dynamics, self._part["weights"])
         inner = ca.SX.sym("inner", len(plant.states), integrator.points)
         step = integrator.step(
             lambda x, node: (self._at(dynamics, x, node), 0), state, self._part["dt"], inner
@@ -68,7 +67,9 @@ class Transition:
         self.inner = ca.vec(inner)  # collocation's unknowns
         self.residual = ca.vec(step.residual)
         self.following = ca.vertcat(step.state, constants)
-        self.outputs = self._at(blend(plant.outputs, self._part["weights"]), state, len(self.nodes))
+        self.outputs = self._at(
+            plant.weights.blend(plant.outputs, self._part["weights"]), state, len(self.nodes)
+        )
 
         known = ca.vertcat(self.x, self.piece)
         (self.explicit,) = solve_collocation(
@@ -87,7 +88,7 @@ class Transition:
         else:
             during = signals.sample(np.full(len(self.nodes), start), parameters)
         after = at_reading.sample(np.array([start + dt]), conditions.parameters)
-        weights = np.eye(len(self.plant.modes))[conditions.mode]
+        weights = self.plant.space.one_hot(conditions.mode)
         delayed = []
         if delays := self.plant.delays:
             under_way = conditions.under_way or delays.steady(conditions.mode, conditions.inputs, parameters)

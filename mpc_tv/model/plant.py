@@ -164,3 +164,9 @@ class Plant:
     def function(self, name: str, outputs: Sequence[ca.SX]) -> ca.Function:
         """The expressions as a function of (x, u, s, p, t)."""
         return ca.Function(name, list(self.symbols), list(outputs), {"cse": True})
+
+    def blended(self, name: str, *per_mode: PerMode) -> ca.Function:
+        """What depends on the mode, as a function of (x, u, s, p, t) and the weights."""
+        weights = self.weights.symbol
+        outputs = [ca.densify(self.weights.blend(each, weights)) for each in per_mode]
+        return ca.Function(name, [*self.symbols, weights], outputs, {"cse": True})

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.model.plant import Constraint, Plant, differs_by_mode
+from mpc_tv.model.plant import Constraint, Plant
 from mpc_tv.model.signals import Signals
 
 APPLIES, FRACTION, SIGNALS = range(3)  # the columns of `tabulate_due`; the signals take the rest
@@ -65,11 +65,10 @@ def tabulate_due(
 
 def _checks(plant: Plant, constraint: Constraint, longest: float) -> list[Check]:
     x, u, s, _, t = plant.symbols
-    rows = ca.vcat([constraint.excess[mode] for mode in constraint.modes])
-    by_mode = differs_by_mode(constraint.excess, constraint.modes)
+    by_mode = constraint.by_mode
     # A delayed value follows from the past, as a state does, but jumps as a signal does.
     by_state, by_input, by_time, by_signal = (
-        ca.depends_on(rows, symbols)
+        constraint.reads(symbols)
         for symbols in (ca.vertcat(x, plant.delayed), u, ca.vertcat(s, t), s[: len(plant.signals), :])
     )
     hard = constraint.penalty is None

@@ -1,6 +1,6 @@
 """What goes into the planner and what comes out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.signals import Series
+from mpc_tv.modes import ModeSpace
 from mpc_tv.rules import History
 
 if TYPE_CHECKING:
@@ -45,13 +46,13 @@ class Plan:
     gave_way: tuple[int, ...]  # rules that no mode could keep in the first interval
 
     # The relaxed solution, which is also the next step's warm start.
-    alpha: Floats  # (N, modes)
+    alpha: Floats  # (N, modes); with several banks, a column for each of their local modes
     relaxed_inputs: Floats = field(repr=False)
     relaxed_states: Floats = field(repr=False)
     relaxed_cost: float | None  # with penalties; None for a plan made without the solver
     deviation: float
 
-    mode_names: tuple[str, ...] = field(repr=False)
+    mode_names: Sequence[str] = field(repr=False)
     state_names: tuple[str, ...] = field(repr=False)
     input_names: tuple[str, ...] = field(repr=False)
 
@@ -60,18 +61,31 @@ class Plan:
     solver_message: str = ""  # why there is no relaxed solution, if the solver failed
     warm_start: Floats | None = field(default=None, repr=False)  # the solver's multipliers, by interval
     registers: Floats | None = field(default=None, repr=False)  # (N + 1, registers), relaxed: see `Memory`
+    space: ModeSpace | None = field(default=None, repr=False)  # of a plant with actuators
 
     @property
     def modes(self) -> tuple[str, ...]:
         """The name of each interval's mode."""
         return tuple(self.mode_names[index] for index in self.mode_indices)
 
+    @property
+    def actuators(self) -> dict[str, tuple[str, ...]]:
+        """Each actuator's position in each interval; empty for a plant with plain modes."""
+        return {} if self.space is None else self.space.by_actuator(self.mode_indices)
+
+    @property
+    def weight_names(self) -> Sequence[str]:
+        """What the columns of `alpha` stand for."""
+        return self.mode_names if self.space is None else self.space.weight_names
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each interval, with the states at its start."""
         import pandas as pd
 
-        names = [*self.state_names, *self.input_names, *(f"alpha_{mode}" for mode in self.mode_names)]
+        names = [*self.state_names, *self.input_names, *(f"alpha_{mode}" for mode in self.weight_names)]
         frame = pd.DataFrame(np.hstack([self.states[:-1], self.inputs, self.alpha]), columns=names)
+        for name, positions in reversed(self.actuators.items()):
+            frame.insert(0, name, positions, allow_duplicates=True)
         frame.insert(0, "mode", self.modes, allow_duplicates=True)
         frame.insert(0, "t", self.t[:-1], allow_duplicates=True)
         return frame
@@ -84,6 +98,7 @@ class Plan:
             "solver_message": self.solver_message,
             "warm_start": None if self.warm_start is None else self.warm_start.tolist(),
             "registers": None if self.registers is None else self.registers.tolist(),
+            "space": None if self.space is None else self.space.to_dict(),
         }
         return {
             "t": self.t.tolist(),
@@ -101,7 +116,7 @@ class Plan:
             "relaxed_states": self.relaxed_states.tolist(),
             "relaxed_cost": self.relaxed_cost,
             "deviation": self.deviation,
-            "mode_names": self.mode_names,
+            "mode_names": self.weight_names,
             "state_names": self.state_names,
             "input_names": self.input_names,
             **{key: value for key, value in later.items() if value},
@@ -115,7 +130,8 @@ class Plan:
         def table(key: str, rows: int, columns: str) -> Floats:
             return np.array(data[key], dtype=float).reshape(rows, len(data[columns]))
 
-        by_mode, shape = data.get("inputs_by_mode"), (n, len(data["mode_names"]), len(data["input_names"]))
+        by_mode, shape = data.get("inputs_by_mode"), (n, -1, len(data["input_names"]))
+        space = ModeSpace.from_dict(data["space"]) if "space" in data else None
         warm_start, registers = data.get("warm_start"), data.get("registers")
         return cls(
             t=np.array(data["t"], dtype=float).reshape(n + 1),
@@ -133,7 +149,7 @@ class Plan:
             relaxed_states=table("relaxed_states", n + 1, "state_names"),
             relaxed_cost=data["relaxed_cost"],
             deviation=data["deviation"],
-            mode_names=tuple(data["mode_names"]),
+            mode_names=tuple(data["mode_names"]) if space is None else space.names,
             state_names=tuple(data["state_names"]),
             input_names=tuple(data["input_names"]),
             inputs_by_mode=None if by_mode is None else np.array(by_mode, dtype=float).reshape(shape),
@@ -141,6 +157,7 @@ class Plan:
             solver_message=str(data.get("solver_message", "")),
             warm_start=None if warm_start is None else np.array(warm_start, dtype=float).reshape(n, -1),
             registers=None if registers is None else np.array(registers, dtype=float).reshape(n + 1, -1),
+            space=space,
         )
 
 

@@ -16,7 +16,6 @@ from mpc_tv.planning.plan import Plan
 from mpc_tv.planning.prediction import COST, OUTCOMES, PENALTY, VIOLATION, limit_texts, violation_function
 from mpc_tv.planning.rollout import CompiledModel, Rollout
 from mpc_tv.rounding import deviation
-from mpc_tv.rounding.sequences import count_switches
 
 
 class Predictor:
@@ -64,7 +63,7 @@ class Predictor:
             states=rollout.states[: n + 1, : self._own].copy(),
             cost=float(totals[COST]),
             penalty=float(totals[PENALTY]),
-            switches=count_switches(modes[:n], horizon.automaton.previous),
+            switches=plant.space.switches(modes[:n], horizon.request.history.mode),
             broken=broken,
             gave_way=horizon.gave_way,
             alpha=relaxed.alpha,
@@ -73,6 +72,7 @@ class Predictor:
             relaxed_cost=relaxed.cost,
             deviation=deviation(relaxed.alpha, horizon.dt[:n], modes[:n]),
             mode_names=plant.modes,
+            space=plant.space if plant.actuators else None,
             state_names=plant.states[: self._own],
             input_names=plant.inputs,
             inputs_by_mode=relaxed.inputs if plant.inputs else None,

@@ -1,5 +1,7 @@
 """The constraints along a finished run: how far each was violated, and which are plain limits to draw."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import casadi as ca
@@ -10,6 +12,7 @@ from mpc_tv.model.delays import UnderWay
 from mpc_tv.model.due import DueTimes, Moments
 from mpc_tv.model.plant import Constraint, Plant
 from mpc_tv.model.signals import Signals
+from mpc_tv.model.weights import PerMode
 from mpc_tv.planning.checks import list_checks
 from mpc_tv.planning.input_ranges import input_scale
 
@@ -57,8 +60,8 @@ def measure_violations(run: "Run") -> list[Violation]:
     for constraint in run.scenario.plant.constraints:
         own = [check for check in checks if check.constraint is constraint]
         sides = [0 if check.at_start else 1 for check in own]
-        modes = range(len(run.scenario.plant.modes))
-        violation = [_counted_violation(run, constraint, mode) for mode in modes]
+        counted = partial(_counted_violation, run)
+        violation = run.scenario.plant.weights.each(counted, constraint.excess, constraint.violations)
         if constraint.due is not None:
             violations.append(_when_due(run, constraint, *ends.evaluate_at(constraint.due, violation)))
             continue
@@ -93,18 +96,43 @@ def find_limits(run: "Run") -> list[Limit]:
     names, limits = [*plant.states, *plant.inputs], []
     for constraint in (c for c in plant.constraints if not c.at_end):
         for row in range(constraint.excess[0].numel()):
-            solved = {
-                mode: _solve_for_one(constraint.excess[mode][row], variables) for mode in constraint.modes
-            }
-            for index in {found[0] for found in solved.values() if found}:
-                levels = {mode: found[1] for mode, found in solved.items() if found and found[0] == index}
-                per_mode = [levels.get(mode, ca.SX(np.nan)) for mode in range(len(plant.modes))]
+            for index, per_mode in _levels(plant, constraint, row, variables):
                 if constraint.due is None:
                     limits.append(Limit(names[index], constraint.penalty is None, ends.evaluate(per_mode)))
                 else:
                     moments, values = ends.evaluate_at(constraint.due, per_mode)
                     limits.append(Limit(names[index], constraint.penalty is None, values, moments.times))
     return limits
+
+
+def find_margins(run: "Run") -> dict[str, Floats]:
+    """For each limit on the mode that no state enters, such as one on the power of all: the room left."""
+    plant, ends = run.scenario.plant, _Ends(run)
+
+    def room(excess: ca.SX, applies: ca.SX) -> ca.SX:
+        return ca.if_else(applies, -ca.mmax(excess), np.nan)
+
+    return {
+        c.text: ends.evaluate(plant.weights.each(room, c.excess, c.where.per_mode)).min(axis=1)
+        for c in plant.constraints
+        if c.always and c.by_mode and not (c.equality or c.reads(plant.symbols.x))
+    }
+
+
+def _levels(
+    plant: Plant, constraint: Constraint, row: int, variables: ca.SX
+) -> Iterator[tuple[int, PerMode]]:
+    """Each variable that a row bounds in some mode, with the bound; that is NaN in the other modes."""
+    weights = plant.weights
+    if not plant.space.listed:
+        if found := _solve_for_one(weights.expression(constraint.excess)[row], variables):
+            applies = weights.expression(constraint.where.per_mode)
+            yield found[0], weights.per_mode(ca.if_else(applies, found[1], np.nan))
+        return
+    solved = {mode: _solve_for_one(constraint.excess[mode][row], variables) for mode in constraint.modes}
+    for index in {found[0] for found in solved.values() if found}:
+        levels = {mode: found[1] for mode, found in solved.items() if found and found[0] == index}
+        yield index, [levels.get(mode, ca.SX(np.nan)) for mode in range(len(plant.modes))]
 
 
 def _solve_for_one(excess: ca.SX, variables: ca.SX) -> tuple[int, ca.SX] | None:
@@ -115,15 +143,14 @@ def _solve_for_one(excess: ca.SX, variables: ca.SX) -> tuple[int, ca.SX] | None:
     return index, -ca.substitute(excess, variables[index], 0) / slope[index]
 
 
-def _counted_violation(run: "Run", constraint: Constraint, mode: int) -> ca.SX:
+def _counted_violation(run: "Run", excess: ca.SX, violation: ca.SX) -> ca.SX:
     symbols = run.scenario.plant.symbols
     sizes = np.concatenate([np.abs(values).max(axis=0, initial=0) for values in (run.states, run.inputs)])
     # What stays at zero throughout still has a size: its nominal value, its limits', or else 1.
     stated = np.append(run.scenario.plant.state_nominal, input_scale(run.scenario.plant))
     sizes = np.where(np.isnan(stated), np.where(sizes > ZERO, sizes, 1.0), np.fmax(sizes, stated))
-    slopes = ca.jacobian(constraint.excess[mode], ca.vertcat(symbols.x, symbols.u))
+    slopes = ca.jacobian(excess, ca.vertcat(symbols.x, symbols.u))
     noise = TOLERANCE * ca.mmax(ca.densify(ca.fabs(slopes) @ sizes))
-    violation = constraint.violation(mode)
     return ca.if_else(violation <= noise, 0, violation)
 
 
@@ -136,6 +163,7 @@ class _Ends:
         closing = settings.signals.sample(run.t[1:], settings.parameters, from_left)
         parameters = np.tile(settings.parameters, (run.steps, 1))
         plant, ran = run.scenario.plant, run.alpha if run.kind == "relaxed" else run.mode_indices
+        self._weights = plant.space.one_hot(run.mode_indices)
         self._under_way = plant.delays.after(
             plant.initial_mode, run.t[:-1], ran, run.inputs, settings.parameters
         )
@@ -151,32 +179,31 @@ class _Ends:
         final = run.steps and until is not None and np.isclose(run.t[-1], until)
         self.due = np.append(run.signals[-1], delayed[-1]) if final else None
 
-    def evaluate_at(self, due: DueTimes, per_mode: list[ca.SX]) -> tuple[Moments, Floats]:
+    def evaluate_at(self, due: DueTimes, per_mode: PerMode) -> tuple[Moments, Floats]:
         """The due times within the run, and at each the expression of the mode that ran."""
         run, plant, settings = self._run, self._run.scenario.plant, self._run.scenario.simulation
         nothing = Moments(np.empty(0), np.empty(0, np.int64), np.empty(0))
         moments = due.on(run.t, final=self.due is not None) if run.steps else nothing
         known = known_when_due(plant, settings.signals, settings.parameters, self._under_way, moments)
-        function = plant.function("due", [ca.densify(ca.vcat(per_mode))])
+        function = plant.blended("due", per_mode)
         points = zip(moments.times, moments.intervals, moments.states(run.states), known, strict=True)
         values = [
-            function(x, run.inputs[k], s, settings.parameters, t)[int(run.mode_indices[k])]
-            for t, k, x, s in points
+            function(x, run.inputs[k], s, settings.parameters, t, self._weights[k]) for t, k, x, s in points
         ]
         return moments, np.array([float(value) for value in values])
 
-    def evaluate_due(self, per_mode: list[ca.SX]) -> float:
+    def evaluate_due(self, per_mode: PerMode) -> float:
         run = self._run
         function = run.scenario.plant.function("due", [per_mode[run.mode_indices[-1]]])
         return float(
             function(run.states[-1], run.inputs[-1], self.due, run.scenario.simulation.parameters, run.t[-1])
         )
 
-    def evaluate(self, per_mode: list[ca.SX]) -> Floats:
+    def evaluate(self, per_mode: PerMode) -> Floats:
         """(N, 2): the expression of the mode that ran."""
         run = self._run
         if not run.steps:
             return np.empty((0, 2))
-        function = run.scenario.plant.function("along", [ca.densify(ca.vcat(per_mode))]).map(run.steps)
-        sides = [function(*(values.T for values in side)).full() for side in self._sides]
-        return np.column_stack([side[run.mode_indices, np.arange(run.steps)] for side in sides])
+        function = run.scenario.plant.blended("along", per_mode).map(run.steps)
+        sides = [function(*(values.T for values in side), self._weights.T).full() for side in self._sides]
+        return np.vstack(sides).T

@@ -33,7 +33,7 @@ class Run:
     states: Floats = field(repr=False)  # (N + 1, states): the true ones, not the readings
     mode_indices: Ints = field(repr=False)  # N
     inputs: Floats = field(repr=False)  # (N, inputs)
-    alpha: Floats = field(repr=False)  # (N, modes): the relaxed weights; NaN where there were none
+    alpha: Floats = field(repr=False)  # (N, weights): relaxed, as in a `Plan`; NaN where there were none
     statuses: tuple[str, ...] = field(repr=False)
     step_seconds: Floats = field(repr=False)
     cost: float  # the objective, with its terminal term if the run is complete
@@ -52,10 +52,14 @@ class Run:
         return tuple(self.scenario.plant.modes[index] for index in self.mode_indices)
 
     @property
+    def actuators(self) -> dict[str, tuple[str, ...]]:
+        """Each actuator's position in each interval; empty for a plant with plain modes."""
+        return self.scenario.plant.space.by_actuator(self.mode_indices)
+
+    @property
     def switches(self) -> int:
-        first = self.scenario.plant.initial_mode
-        modes = self.mode_indices if first is None else np.append(first, self.mode_indices)
-        return int(np.count_nonzero(np.diff(modes)))
+        """Each actuator that moves counts."""
+        return self.scenario.plant.space.switches(self.mode_indices, self.scenario.plant.initial_mode)
 
     @property
     def gap(self) -> float | None:
@@ -98,7 +102,7 @@ class Run:
         plant, first = self.scenario.plant, self.scenario.plant.initial_mode
         ran: Ints | Floats = np.append(-1 if first is None else first, self.mode_indices)
         if self.kind == "relaxed":
-            ran = np.vstack([np.arange(len(plant.modes)) == ran[0], self.alpha])
+            ran = np.vstack([plant.space.one_hot(ran[0]), self.alpha])
         return plant.switching.charge(
             ran, self.t[:-1], self.signals[:-1], self.scenario.simulation.parameters
         )

@@ -30,7 +30,7 @@ SEED = "simulation.seed"  # the column of a sweep that tells the repeats of a ru
 
 def column_names(plant: Plant) -> list[str]:
     """The fixed columns keep their names; a state called `mode` becomes `state_mode`."""
-    last = [*(f"alpha_{mode}" for mode in plant.modes), "status", "step_seconds"]
+    last = [*(f"alpha_{mode}" for mode in plant.space.weight_names), "status", "step_seconds"]
     fixed = {"t", "mode", *last}
     taken, names = fixed | {*plant.states, *plant.inputs, *plant.signals}, []
     for kind, group in (("state", plant.states), ("input", plant.inputs), ("signal", plant.signals)):
@@ -40,12 +40,19 @@ def column_names(plant: Plant) -> list[str]:
                     name = f"{kind}_{name}"
                 taken.add(name)
             names.append(name)
-    return ["t", "mode", *names, *last]
+    return ["t", "mode", *plant.actuators, *names, *last]
 
 
 def columns(run: "Run") -> dict[str, Any]:
     numbers = np.hstack([run.states[:-1], run.inputs, run.signals[:-1], run.alpha])
-    values = [run.t[:-1], list(run.modes), *numbers.T, list(run.statuses), run.step_seconds]
+    values = [
+        run.t[:-1],
+        list(run.modes),
+        *map(list, run.actuators.values()),
+        *numbers.T,
+        list(run.statuses),
+        run.step_seconds,
+    ]
     return dict(zip(column_names(run.scenario.plant), values, strict=True))
 
 
@@ -128,7 +135,7 @@ def read_run(folder: Path, make: type["Run"]) -> "Run":
     scenario = load(folder / SCENARIO)
     plant = scenario.plant
     modes, statuses, numbers = _read_trajectory(folder / TRAJECTORY, plant)
-    sizes = [1, len(plant.states), len(plant.inputs), len(plant.signals), len(plant.modes)]
+    sizes = [1, len(plant.states), len(plant.inputs), len(plant.signals), len(plant.space.weight_names)]
     t, states, inputs, _, alpha, seconds = np.split(numbers, np.cumsum(sizes), axis=1)
     try:
         if summary["steps"] != len(modes):
@@ -169,15 +176,24 @@ def _read_trajectory(path: Path, plant: Plant) -> tuple[list[int], list[str], An
         raise ArgumentError(f"{path} is not a table as mpc-tv writes it") from None
     if header != [to_cell(name) for name in column_names(plant)]:
         raise ArgumentError(f"{path}:1: the columns are not those of the plant in {SCENARIO}")
-    indices = {to_cell(name): index for index, name in enumerate(plant.modes)}
-    numbers = np.empty((len(rows), len(header) - 2))
+    shielded = {} if plant.actuators else {to_cell(name): name for name in plant.modes}
+    first_number, modes = 2 + len(plant.actuators), []
+    numbers = np.empty((len(rows), len(header) - first_number))
     for k, row in enumerate(rows):
         try:
-            if len(row) != len(header) or row[1] not in indices:
+            name = (
+                ""
+                if len(row) != len(header)
+                else row[1].removeprefix("'")
+                if plant.actuators
+                else shielded.get(row[1], "")
+            )
+            if name not in plant.modes:
                 raise ValueError(f"expected {len(header)} cells, the second of them a mode")
-            numbers[k] = [float(row[0]), *(float(cell or "nan") for cell in (*row[2:-2], row[-1]))]
+            modes.append(plant.modes.index(name))
+            numbers[k] = [float(row[0]), *(float(cell or "nan") for cell in (*row[first_number:-2], row[-1]))]
             if k and not numbers[k, 0] > numbers[k - 1, 0]:
                 raise ValueError("t does not increase")
         except ValueError as error:
             raise ArgumentError(f"{path}:{k + 2}: {error}") from None
-    return [indices[row[1]] for row in rows], [row[-2] for row in rows], numbers
+    return modes, [row[-2] for row in rows], numbers

@@ -1,6 +1,7 @@
 """A run in words, for the terminal and for the report."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,10 +62,16 @@ def _costs(run: Run) -> list[Fact]:
 
 
 def _shares(run: Run) -> Fact:
-    names = run.scenario.plant.modes
-    shares = np.bincount(run.mode_indices, np.diff(run.t), len(names)) / (run.t[-1] - run.t[0])
-    parts = [f"{name} {100 * share:.0f} %" for name, share in zip(names, shares, strict=True) if share]
-    return Fact("time in modes", [", ".join(parts)])
+    plant, lengths = run.scenario.plant, np.diff(run.t) / (run.t[-1] - run.t[0])
+
+    def shares(names: Sequence[str], taken: Sequence[str]) -> str:
+        parts = {name: lengths[np.array(taken) == name].sum() for name in names}
+        return ", ".join(f"{name} {100 * share:.0f} %" for name, share in parts.items() if share)
+
+    if not plant.actuators:
+        return Fact("time in modes", [shares(plant.modes, run.modes)])
+    lines = [f"{name}: {shares(plant.actuators[name], taken)}" for name, taken in run.actuators.items()]
+    return Fact("positions", lines)
 
 
 def _rules(run: Run) -> Fact:

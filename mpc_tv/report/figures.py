@@ -28,7 +28,13 @@ def overview(runs: Sequence[Run], labels: Sequence[str], *, shown: bool = False)
     ending = ", ended early" if first.stopped else ""
     result = f": cost {first.cost:.6g}{penalty}, {first.switches} switches{ending}"
     title = plain(labels[0]) + result if len(runs) == 1 else None
-    content = [*states[:_MOST_PANELS], *panels.mode_panels(runs, labels), *inputs, *panels.rule_panels(runs)]
+    content = [
+        *states[:_MOST_PANELS],
+        *panels.mode_panels(runs, labels),
+        *inputs,
+        *panels.margin_panels(runs),
+        *panels.rule_panels(runs),
+    ]
     return arrange(content, runs, labels, title, shown=shown)
 
 
@@ -80,7 +86,7 @@ def _draw_column(
     figure: Figure, column: Sequence[Panel], runs: Sequence[Run], index: int, count: int, top: float
 ) -> None:
     width, height = figure.get_size_inches()
-    longest = max(len(name) for run in runs for name in run.scenario.plant.modes)
+    longest = max(len(name) for run in runs for name in panels.lane_names(run))
     margin = max(_LEFT, 0.15 + _LETTER * min(longest, panels.LONGEST_MODE))
     left, span = (index * width / count + margin) / width, (width / count - margin - _RIGHT) / width
     unit = runs[0].scenario.clock.unit

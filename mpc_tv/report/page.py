@@ -32,7 +32,9 @@ def render(runs: Sequence[Run], labels: Sequence[str]) -> str:
     named = list(zip(labels, runs, strict=True))
     sections = {
         "Summary": _summary(named),
-        "Trajectories": plots([*panels.mode_panels(runs, labels), *states, *inputs]),
+        "Trajectories": plots(
+            [*panels.mode_panels(runs, labels), *states, *inputs, *panels.margin_panels(runs)]
+        ),
         "Signals": plots(signals),
         "Rules": [_listing(named, _rules, "The scenario has no rules."), *plots(panels.rule_panels(runs))],
         "Constraints": [

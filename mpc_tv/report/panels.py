@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mpc_tv.arrays import Floats
 from mpc_tv.record import Run
-from mpc_tv.record.constraints import Limit, find_limits
+from mpc_tv.record.constraints import Limit, find_limits, find_margins
 from mpc_tv.report.canvas import GREY, RED, colour, legend_above, plain
 from mpc_tv.rules import Usage, usage
 
@@ -21,6 +22,7 @@ LONGEST_MODE = 22  # characters
 _MANY_STATES = 8  # beyond this, numbered states such as the layers of a store share a panel
 _MOST_LINES = 4
 _LIMIT = re.compile(r"((?:max|min)_\w+): [^,}]*")  # in a rule's text
+_OF = re.compile(r"of: (\[[^]]*\]|[^,]*)")
 _MANY_STEPS = 2000  # beyond this, filled areas are pixels even in the report
 _LARGEST = 1e150  # of a runaway: Matplotlib's ticks overflow near the largest float
 
@@ -45,12 +47,21 @@ class Line(NamedTuple):
 def mode_panels(runs: Sequence[Run], labels: Sequence[str]) -> list[Panel]:
     return [
         Panel(
-            "mode" if len(runs) == 1 else f"mode: {label}",
+            ("actuators" if run.scenario.plant.actuators else "mode") + f": {label}" * (len(runs) > 1),
             partial(_draw_modes, run, colour(index), index == 0),
-            min(0.1 + 0.36 * len(run.scenario.plant.modes), 5),
+            min(0.1 + 0.36 * len(lane_names(run)), 5),
         )
         for index, (run, label) in enumerate(zip(runs, labels, strict=True))
     ]
+
+
+def lane_names(run: Run) -> list[str]:
+    """One lane for each mode, or for each actuator. An actuator's bar is as high as its position is late."""
+    plant = run.scenario.plant
+    if not plant.actuators:
+        return list(plant.modes)
+    ranked = {name: _ranked(positions) for name, positions in plant.actuators.items()}
+    return [name if own[1:] == ["on"] else f"{name} {'/'.join(own[1:])}" for name, own in ranked.items()]
 
 
 def variable_panels(runs: Sequence[Run], kind: str) -> list[Panel]:
@@ -75,19 +86,33 @@ def variable_panels(runs: Sequence[Run], kind: str) -> list[Panel]:
 
 
 def rule_panels(runs: Sequence[Run]) -> list[Panel]:
-    """Rules of one kind share a panel across runs, whatever their limits."""
+    """Rules of one kind share a panel across runs, whatever their limits. So do those of one `each`."""
     groups: dict[tuple[str, int], list[tuple[str, Usage]]] = {}
     for index, run in enumerate(runs):
         initial_mode = run.scenario.plant.initial_mode
+        rules = run.scenario.rules
         seen: list[str] = []
-        for use in usage(run.scenario.rules, run.t, run.mode_indices, initial_mode) if run.steps else []:
-            label = use.label if len(runs) == 1 else _LIMIT.sub(r"\1", use.label)
-            groups.setdefault((label, seen.count(label)), []).append((colour(index), use))
+        uses = usage(rules, run.t, run.mode_indices, initial_mode) if run.steps else []
+        for _, pairs in groupby(zip(rules, uses, strict=False), lambda pair: pair[0].entry):
+            own = [use for _, use in pairs]
+            label = own[0].label if len(own) == 1 else _OF.sub(f"each of {len(own)}", own[0].label)
+            label = label if len(runs) == 1 else _LIMIT.sub(r"\1", label)
+            shades = [colour(index if len(runs) > 1 else member) for member in range(len(own))]
+            groups.setdefault((label, seen.count(label)), []).extend(zip(shades, own, strict=True))
             seen.append(label)
     return [
         Panel(_with_unit(label, uses[0][1].unit), partial(_draw_usage, uses, len(runs) > 1), 0.8)
         for (label, _), uses in groups.items()
     ]
+
+
+def margin_panels(runs: Sequence[Run]) -> list[Panel]:
+    """For limits that actuators share, which no single variable's panel can show."""
+    groups: dict[str, list[Line]] = {}
+    for index, run in enumerate(runs):
+        for text, room in find_margins(run).items() if run.scenario.plant.actuators else ():
+            groups.setdefault(text, []).append(Line(text, colour(index), run.t, _held(room)))
+    return [Panel(f"{text}: room left", partial(_draw_room, lines), 0.8) for text, lines in groups.items()]
 
 
 def violation_panels(runs: Sequence[Run]) -> list[Panel]:
@@ -109,14 +134,15 @@ def step_time_panels(runs: Sequence[Run]) -> list[Panel]:
 
 
 def _draw_modes(run: Run, shade: str, explain: bool, axes: Axes) -> None:
-    """One lane for each mode: filled while it runs, with its relaxed weight as a line from 0 to 1."""
-    names, fill = run.scenario.plant.modes, 0.8
-    for lane in range(len(names)):
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], run.mode_indices == lane, [0]])))
-        stays = [(start, end - start) for start, end in run.t[edges].reshape(-1, 2)]
-        bars = axes.broken_barh(stays, (lane, fill), color=shade, alpha=0.4, linewidth=0)
-        bars.set_rasterized(len(stays) > _MANY_STEPS)
-        weights = lane + fill * _held(run.alpha[:, lane])
+    """Each lane is filled as it was applied, with the relaxed weights as a line from 0 to 1."""
+    names, fill = lane_names(run), 0.8
+    for lane, (applied, relaxed) in enumerate(_lanes(run)):
+        for level in {1.0, *applied[applied > 0]}:
+            edges = np.flatnonzero(np.diff(np.concatenate([[0], applied == level, [0]])))
+            stays = [(start, end - start) for start, end in run.t[edges].reshape(-1, 2)]
+            bars = axes.broken_barh(stays, (lane, fill * level), color=shade, alpha=0.4, linewidth=0)
+            bars.set_rasterized(len(stays) > _MANY_STEPS)
+        weights = lane + fill * _held(relaxed)
         (line,) = axes.plot(run.t, weights, color="#222222", linewidth=0.9, drawstyle="steps-post")
     entries = [(bars, "applied"), (line, "relaxed weight")]
     failed = [k for k, status in enumerate(run.statuses) if status != "ok"]
@@ -130,6 +156,26 @@ def _draw_modes(run: Run, shade: str, explain: bool, axes: Axes) -> None:
     axes.grid(False, axis="y")
     if explain or failed:
         legend_above(axes, entries)
+
+
+def _lanes(run: Run) -> Iterator[tuple[Floats, Floats]]:
+    """For each of `lane_names`: its level as applied, and as relaxed."""
+    space = run.scenario.plant.space
+    applied = space.one_hot(run.mode_indices)
+    if not space.actuators:
+        yield from zip(applied.T, run.alpha.T, strict=True)
+    for name, positions in space.actuators.items():
+        levels = [_ranked(positions).index(position) / (len(positions) - 1) for position in positions]
+        yield space.shares(applied, name) @ levels, space.shares(run.alpha, name) @ levels
+
+
+def _ranked(positions: Sequence[str]) -> list[str]:
+    return sorted(positions, key=lambda position: position.lower() != "off")
+
+
+def _draw_room(lines: list[Line], axes: Axes) -> None:
+    _draw_variable(lines, [], True, None, axes)
+    axes.axhline(0, color=RED, linestyle="-.", linewidth=1, zorder=1.9)
 
 
 def _draw_variable(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.modes import ModeSpace
+from mpc_tv.modes import Excluded, ModeSpace
 
 if TYPE_CHECKING:
     from mpc_tv.rules.ruleset import RuleSet
@@ -125,6 +125,8 @@ class History:
             if data["format"] != FORMAT:
                 raise ValueError(f"it has format {data['format']!r}, and this version reads {FORMAT}")
             return cls._read(data, (modes if isinstance(modes, ModeSpace) else ModeSpace.plain(modes)).find)
+        except Excluded:
+            raise
         except KeyError as error:
             raise ValueError(f"the switch history is damaged: {error} is missing or unknown") from None
         except (TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -5,7 +5,7 @@ is planned with the others' moves reserved in it, and any plan that is legal so 
 Here a *plan* holds the plant's modes, and -1 in a wish stands for "stay".
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class JointRules:
         self._rules, self._history, self._grid, self._final = rules, history, grid, final
         self._space = rules.context.space
         self._previous = -1 if history.mode is None else history.mode
-        self._shares = any(rule.context.bank is None for rule in rules)
+        self.shares = any(rule.context.bank is None for rule in rules)  # whether banks share a budget
         self._alone: dict[tuple[int, ...], Automaton] = {}
         self._resolved: dict[tuple[int, ...], Automaton] = {}
 
@@ -34,7 +34,7 @@ class JointRules:
 
         It admits a plan: where it must, a rule is waived, as by `resolve_conflicts`.
         """
-        if (key := tuple(banks)) not in self._resolved or self._shares:
+        if (key := tuple(banks)) not in self._resolved or self.shares:
             automaton = self._strict(key, plan)
             self._resolved[key] = make_room(automaton)[0] if automaton.can_force else automaton
         return self._resolved[key]
@@ -45,10 +45,12 @@ class JointRules:
         The wish is the plant's modes, (N,), or each bank's local modes, (N, banks). Of a shared budget,
         the moves that rules force come first, and then the banks' wishes in the banks' order.
         """
+        if self._space.listed:
+            return follow(self._strict((0,), None), np.ravel(wish))
         wished = self._space.decode(wish) if np.ndim(wish) == 1 else np.asarray(wish, np.int64)
         banks = range(len(self._space.banks))
         plan = np.full(len(wished), max(self._previous, 0))
-        if self._shares:
+        if self.shares:
             granted, stuck = self._in_turn(banks, plan, wished)
             if stuck is None:
                 return granted, ()
@@ -60,6 +62,17 @@ class JointRules:
             plan = block.merged(plan, own)
             gave_way.update(block.indices[r] for r in broken)
         return plan, tuple(sorted(gave_way))
+
+    def first_moves(self, giving_way: Collection[int] = ()) -> set[tuple[int, int]]:
+        """Each (bank, local mode) that can begin a plan while the others stay, if only these give way."""
+        found, rest = set(), np.full(len(self._grid) - 2, -1)
+        for bank in range(len(self._space.banks)):
+            indices = self._rules.block([bank]).indices
+            for local in range(len(self._space.banks[bank])):
+                plan, broken = follow(self._strict((bank,), None), np.append(local, rest))
+                if plan[0] == local and all(indices[r] in giving_way for r in broken):
+                    found.add((bank, local))
+        return found
 
     def _strict(self, banks: tuple[int, ...], plan: Ints | None) -> Automaton:
         if banks not in self._alone:

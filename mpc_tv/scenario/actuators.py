@@ -13,6 +13,7 @@ from mpc_tv.scenario.spec import ScenarioSpec
 
 __all__ = ["build_space"]
 
+_FIXED_COLUMNS = ("t", "utc", "mode", "event", "status", "write", "step_seconds", "message")
 _ADVICE = {
     "rules": "write a rule for each of them with `each`, or limit them together by a constraint",
     "plant": "keep them apart by a hard constraint on their values instead, such as a + b <= 1",
@@ -39,6 +40,15 @@ def build_space(spec: ScenarioSpec, mistakes: Mistakes) -> ModeSpace:
     problems = list(_problems(actuators, len(spec.plant.exclude)))
     for keys, message in problems:
         mistakes.add(keys, message)
+    columns = {
+        *_FIXED_COLUMNS,
+        *(n for key in ("states", "inputs", "signals", "parameters") for n in declared(key)),
+    }
+    for name in columns & set(actuators):
+        mistakes.add(
+            ("plant", "actuators", name),
+            "trajectories and logs have a column of this name already; choose another",
+        )
     if problems or declared("modes"):
         raise mistakes.error()
 

@@ -145,7 +145,7 @@ class _Loop:
             states=np.array([self.scenario.simulation.initial_state, *(row.state for row in rows)]),
             mode_indices=np.array([move.mode for move in moves], dtype=np.int64),
             inputs=np.array([move.inputs for move in moves]).reshape(len(rows), len(plant.inputs)),
-            alpha=np.array([move.alpha for move in moves]).reshape(len(rows), len(plant.modes)),
+            alpha=np.array([move.alpha for move in moves]).reshape(len(rows), len(plant.space.weight_names)),
             statuses=tuple(move.status for move in moves),
             step_seconds=np.array([move.seconds for move in moves]),
             cost=sum(row.cost for row in rows) + terminal[0],
@@ -159,7 +159,7 @@ def _controlled(controller: Controller, plant: SimulatedPlant) -> Iterator[Move]
     while True:
         decision = controller.step(plant.read(), plant.t)
         inputs = np.array([decision.inputs[name] for name in model.inputs])
-        alpha = np.full(len(model.modes), math.nan)
+        alpha = np.full(len(model.space.weight_names), math.nan)
         if decision.plan is not None and decision.plan.relaxed_cost is not None:
             alpha = decision.plan.alpha[_interval_at(decision.plan, plant.t)].copy()
         yield Move(model.modes.index(decision.mode), inputs, alpha, decision.status.value, decision.seconds)
@@ -191,7 +191,9 @@ def _relaxed(scenario: Scenario, planner: Planner, plant: SimulatedPlant) -> Ite
             status = failure.reason
         k = _interval_at(plan, plant.t)
         alpha, inputs = plan.alpha[k].copy(), plan.inputs[k].copy()
-        yield Move(int(alpha.argmax()), inputs, alpha, status, time.perf_counter() - started)
+        yield Move(
+            int(scenario.plant.space.heaviest(alpha)), inputs, alpha, status, time.perf_counter() - started
+        )
 
 
 def _request(scenario: Scenario, plant: SimulatedPlant) -> Request:

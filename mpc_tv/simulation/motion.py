@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
-from mpc_tv.model.blend import blend
 from mpc_tv.scenario import Scenario
 
 # (state, piece) -> [next state, cost, penalty]
@@ -39,7 +38,7 @@ def build_motion(scenario: Scenario) -> Motion:
     plant, signals = scenario.plant, scenario.simulation.signals
     x, u = plant.symbols.x, plant.symbols.u
     tau, start, length = (ca.SX.sym(name) for name in ("tau", "start", "length"))
-    weights = ca.SX.sym("weights", len(plant.modes))
+    weights = ca.SX.sym("weights", len(plant.space.weight_names))
     first, last = (ca.SX.sym(name, plant.symbols.s.numel()) for name in ("first", "last"))
     p = ca.SX(ca.DM(scenario.simulation.parameters))
 
@@ -52,8 +51,7 @@ def build_motion(scenario: Scenario) -> Motion:
         s = signals.expression(t, p, ca.vcat([first[i] + tau * (last[i] - first[i]) for i in tables]))
         s = ca.vertcat(s, first[len(plant.signals) :, :])
 
-    modes = range(len(plant.modes))
-    per_mode = [ca.vertcat(plant.dynamics[m], plant.running[m], plant.penalty(m)) for m in modes]
-    (rates,) = ca.substitute([blend(per_mode, weights)], list(plant.symbols), [x, u, s, p, t])
+    per_mode = plant.weights.each(ca.vertcat, plant.dynamics, plant.running, plant.penalties())
+    (rates,) = ca.substitute([plant.weights.blend(per_mode, weights)], list(plant.symbols), [x, u, s, p, t])
     piece = ca.vertcat(start, length, weights, u, first, last)
     return Motion(x, tau, piece, ca.densify(rates if plant.discrete else length * rates), plant.discrete)

@@ -3,7 +3,6 @@
 import math
 from itertools import pairwise
 
-import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats
@@ -25,12 +24,12 @@ class SimulatedPlant:
         self._step = scenario.controller.step
         self._measured = scenario.estimator is not None
         self._engine = _make_engine(scenario)
-        modes = range(len(plant.modes))
-        self._ends = [plant.function("end", [plant.terminal, plant.penalty(m, at_end=True)]) for m in modes]
-        self._outputs = [plant.function("outputs", [outputs]) for outputs in plant.outputs]
+        self._terminal = plant.function("terminal", [plant.terminal])
+        self._end_penalty = plant.blended("end", plant.penalties(at_end=True))
+        self._outputs = plant.blended("outputs", plant.outputs)
         self._until = scenario.controller.until
         self._due = [
-            (c.due, plant.function("due", [ca.vcat([c.penalty * c.violation(m) ** 2 for m in modes])]))
+            (c.due, c.penalty, plant.blended("due", plant.weights.each(lambda v: v**2, c.violations)))
             for c in plant.constraints
             if c.due is not None and c.penalty is not None
         ]
@@ -39,7 +38,7 @@ class SimulatedPlant:
 
         self.t = 0.0
         self.state = np.array(settings.initial_state, dtype=float)
-        self._weights = np.eye(len(plant.modes))[plant.initial_mode or 0]
+        self._weights = plant.space.one_hot(plant.initial_mode or 0)
         self._inputs = np.clip(0, plant.input_min, plant.input_max)
         self._started = False
         self.under_way = plant.delays.at_start(plant.initial_mode, settings.parameters)
@@ -51,7 +50,10 @@ class SimulatedPlant:
         """What the sensors show: the states, or with an estimator the measurements."""
         names, values, noise = self._plant.states, self.state, self._settings.noise
         if self._measured:
-            outputs = self._outputs[self._weights.argmax()](*self._arguments(from_left=False))
+            space = self._plant.space
+            outputs = self._outputs(
+                *self._arguments(from_left=False), space.one_hot(space.heaviest(self._weights))
+            )
             names, values = self._plant.measurements, outputs.full().ravel()
             noise = self._settings.measurement_noise
         return dict(zip(names, self._noise.normal(values, noise).tolist(), strict=True))
@@ -61,7 +63,7 @@ class SimulatedPlant:
 
         Raises PlantFailure, and then stays where it was.
         """
-        weights = np.asarray(mode, dtype=float) if np.ndim(mode) else np.eye(len(self._weights))[int(mode)]
+        weights = np.asarray(mode, dtype=float) if np.ndim(mode) else self._plant.space.one_hot(int(mode))
         inputs = np.array(inputs, dtype=float)
         state, totals = self.state, np.zeros(2)
         plant, parameters, under_way = self._plant, self._settings.parameters, self.under_way
@@ -91,9 +93,7 @@ class SimulatedPlant:
     def terminal(self) -> tuple[float, float]:
         """The cost and the penalty of ending here."""
         arguments = self._arguments(from_left=not self._plant.discrete)
-        active = np.flatnonzero(self._weights > 0)
-        values = [[float(value) for value in self._ends[mode](*arguments)] for mode in active]
-        return values[0][0], float(self._weights[active] @ np.array(values)[:, 1])
+        return float(self._terminal(*arguments)), float(self._end_penalty(*arguments, self._weights))
 
     def _due_penalty(
         self, dt: float, end: Floats, weights: Floats, inputs: Floats, under_way: UnderWay
@@ -101,14 +101,13 @@ class SimulatedPlant:
         """Of the soft constraints that fall due on the way to this state, as the run's record reads them."""
         settings, grid, total = self._settings, np.array([self.t, self.t + dt]), 0.0
         final = self._until is not None and math.isclose(grid[1], self._until)
-        for due, penalties in self._due:
+        for due, penalty, squares in self._due:
             moments = due.on(grid, final=final)
             known = known_when_due(self._plant, settings.signals, settings.parameters, under_way, moments)
             for t, x, s in zip(
                 moments.times, moments.states(np.array([self.state, end])), known, strict=True
             ):
-                values = penalties(x, inputs, s, settings.parameters, t).full().ravel()
-                total += weights[weights > 0] @ values[weights > 0]
+                total += penalty * float(squares(x, inputs, s, settings.parameters, t, weights))
         return total
 
     def _pieces(self, dt: float, under_way: UnderWay) -> list[tuple[float, float]]:

@@ -35,9 +35,7 @@ def assume(scenario: Scenario, settings: EstimatorSettings, transition: Transiti
     values = plant.parameter_values[transition.estimated]
     start = np.append(plant.initial_state, values)
     inputs = _typical_inputs(scenario)
-    trials = [
-        Conditions(m, inputs, plant.parameter_values, scenario.signals) for m in range(len(plant.modes))
-    ]
+    trials = [Conditions(m, inputs, plant.parameter_values, scenario.signals) for m in plant.space.sample]
     horizon = max(round(scenario.controller.intervals.sum() / transition.step), 4)
     pace = _pace(transition, start, trials, min(horizon, TRIAL_STEPS))
 

@@ -200,7 +200,7 @@ class StateEstimator:
     def _layout(self) -> list[Any]:
         """What gives a record's numbers their meaning."""
         plant = self._plant
-        names = (plant.modes, plant.inputs, plant.parameters, plant.signals, plant.measurements)
+        names = (plant.space.weight_names, plant.inputs, plant.parameters, plant.signals, plant.measurements)
         return [*map(list, names), self._transition.nodes.tolist(), *(delay.name for delay in plant.delays)]
 
     def _read_belief(self, mean: Any, covariance: Any) -> Belief:
