@@ -13,7 +13,7 @@ How a rule reaches the rounder:
 4. Where no plan keeps all rules, `resolve_conflicts` waives as little as it can.
 
 All this is for one bank of actuators (`mpc_tv/modes.py`). Where `banking.py` makes several, an automaton
-covers a `Block` of one or two, and `JointRules` makes their plans fit together.
+covers a `BankBlock` of one or two, and `JointRules` makes their plans fit together.
 
 `reachability.py` bounds the relaxed problem by the same automaton. `audit.py` checks a finished sequence
 without it.

@@ -16,7 +16,7 @@ from mpc_tv.rules.written import RuleContext
 _NO_EVENTS = np.empty((0, 0), np.int64)
 
 
-class Block:
+class BankBlock:
     """Some banks that are planned together, with the parts of their automaton that never change.
 
     The block's *own* modes are the combinations of its banks' local modes, the last bank counting fastest.

@@ -119,12 +119,13 @@ class History:
         }
 
     @classmethod
-    def from_dict(cls, data: Any, modes: Sequence[str] | ModeSpace) -> "History":
+    def from_dict(cls, data: Any, mode_names: Sequence[str] | ModeSpace) -> "History":
         """Raises ValueError if the data are damaged or name an unknown mode."""
         try:
             if data["format"] != FORMAT:
                 raise ValueError(f"it has format {data['format']!r}, and this version reads {FORMAT}")
-            return cls._read(data, (modes if isinstance(modes, ModeSpace) else ModeSpace.plain(modes)).find)
+            space = mode_names if isinstance(mode_names, ModeSpace) else ModeSpace.plain(mode_names)
+            return cls._read(data, space.find)
         except Excluded:
             raise
         except KeyError as error:

@@ -14,7 +14,7 @@ from mpc_tv.errors import ArgumentError
 from mpc_tv.rules import duties
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import CLOCK, CLOSED, HEAD, MODE, OVER, Automaton, replay
-from mpc_tv.rules.block import Block, of_bank
+from mpc_tv.rules.block import BankBlock, of_bank
 from mpc_tv.rules.history import History
 from mpc_tv.rules.layout import RULE
 from mpc_tv.rules.lookahead import DEPTH
@@ -88,14 +88,14 @@ class RuleSet:
         """The rules for a run that ends at t, so that its last period owes only its share of a duty."""
         return replace(self, context=replace(self.context, run=(self.context.run[0], t)))
 
-    def block(self, banks: Sequence[int] = (0,)) -> Block:
+    def block(self, banks: Sequence[int] = (0,)) -> BankBlock:
         """The rules on some banks, over the combinations of those."""
         if (key := tuple(banks)) not in self._blocks:
-            self._blocks[key] = Block(self.rules, self.context, key)
+            self._blocks[key] = BankBlock(self.rules, self.context, key)
         return self._blocks[key]
 
     @cached_property
-    def _blocks(self) -> dict[tuple[int, ...], Block]:
+    def _blocks(self) -> dict[tuple[int, ...], BankBlock]:
         return {}
 
     def automaton(
@@ -166,7 +166,7 @@ class RuleSet:
         initial, end = -1 if initial_mode is None else initial_mode, self.context.run[1]
         return {bank: Applied(t, c.local(modes), int(c.local(initial)), end) for bank, c in contexts.items()}
 
-    def _jitter_margin(self, block: Block, history: History, now: float) -> float:
+    def _jitter_margin(self, block: BankBlock, history: History, now: float) -> float:
         """A plan that meets its limits exactly fails if a call is a little off. Once one was, keep clear."""
         step = self.context.step
         if not (step and block.has_room_for_jitter):
@@ -176,7 +176,7 @@ class RuleSet:
         return 0.0 if punctual else _JITTER * step
 
 
-def _encode(block: Block, outlook: Outlook, history: History) -> tuple[np.ndarray, Floats, Floats]:
+def _encode(block: BankBlock, outlook: Outlook, history: History) -> tuple[np.ndarray, Floats, Floats]:
     """Automaton.rules, Automaton.spans, and the state before the history's first record."""
     rows, state = [], [0.0] * HEAD
     spans: list[tuple[float, float]] = []
@@ -191,7 +191,7 @@ def _encode(block: Block, outlook: Outlook, history: History) -> tuple[np.ndarra
     return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)
 
 
-def _recall(block: Block, history: History, automaton: Automaton) -> None:
+def _recall(block: BankBlock, history: History, automaton: Automaton) -> None:
     """Advance the automaton's state through the history's records, to the plan's start."""
     state, times = automaton.state, np.array([*history.times, automaton.t[0]])
     modes: Ints = np.array([-1 if history.before is None else history.before, *history.modes], np.int64)
