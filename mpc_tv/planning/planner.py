@@ -57,7 +57,8 @@ class Planner:
             len(plant.modes),
             settings.search_width,
             open_loop=duration is not None,
-            implicit=self._interval.integrator.points > 0,
+            inputs=bool(plant.inputs),
+            implicit=self._interval.integrator.points * len(plant.states),
             compiled=self.compiled,
         )
         usable = usable_modes_function(self._interval)

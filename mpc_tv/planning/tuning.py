@@ -41,15 +41,23 @@ class Style(NamedTuple):
     local: bool  # along the incumbent, with its own costates; else along the relaxed solution
     curvature: float  # ρ
     crowding: float  # near 0 the labels stay diverse, and near 1 the rank alone chooses
+    sees_tail: bool = False  # the relaxed costates are corrected for it
 
 
 # No style is best everywhere, and taking turns beats each of them: a stiff one finds its way through hard
 # limits, a diverse one finds the long pause that saves a start, and a local one polishes.
-STYLES = (Style(False, 3, 0.4), Style(False, 0.3, 0.05), Style(True, 0.1, 0.4), Style(False, 10, 0.2))
+STYLES = (
+    Style(local=False, curvature=3, crowding=0.4),
+    Style(local=False, curvature=0.3, crowding=0.05, sees_tail=True),
+    Style(local=True, curvature=0.1, crowding=0.4),
+    Style(local=False, curvature=10, crowding=0.2),
+    Style(local=False, curvature=1, crowding=0.3, sees_tail=True),
+)
 
 # An ordinary pass keeps WIDTH · modes^(2/3) labels. Twice as many save about 0.4 % of a plan's cost.
 WIDTH = 20
-IMPLICIT_SHARE = 0.1  # of width and work, where each label costs Newton's method for the collocation states
+INPUT_WIDTH = 3  # times that with continuous inputs, for which a mode has several moves
+IMPLICIT_STATES = 8  # so many collocation states halve the width (benchmarks/large.py)
 MOST_AXES = 3  # of the cells; more gained nothing on plants of 5 and 12 states
 BOUND = 1.0  # in gaps: how far a label may lie behind the best to first order. Without it, 0.5 % is lost
 
@@ -62,9 +70,9 @@ FIRST_WIDENINGS, MOST_WIDENINGS = 2, 5  # the least for a first plan, whose firs
 # A pass pays if it gains this share of the gap. In a later step that means that something has changed.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.25
 
-# With continuous inputs: the steps between two rivals, each of which costs a solve, and the factor θ on the
-# costates for a mode's extreme inputs. Without the extremes, heat-pump costs 0.7 % more.
-RIVAL_EVERY = 2
+# With continuous inputs, a rival must leave the incumbent within each of these shares of the horizon in turn.
+# Rivals save 2 % on adsorption-cooling. EXTREME is the factor θ on the costates for a mode's extreme inputs.
+EARLY = (0.05, 0.15, 0.3, 0.6)
 EXTREME = 2.0
 
 # For the inputs' feedback gains, in scaled variables: the curvature added to the weights, which a plan with

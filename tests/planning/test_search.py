@@ -67,8 +67,8 @@ def narrow_passes(monkeypatch, name, budget, times):
     def improve(search, start, turn):
         search.best = start
         search._consider(start)
-        for style in tuning.STYLES:
-            search._run_passes([style], search._effort.width, rivals=True)
+        for turn, style in enumerate(tuning.STYLES):
+            search._run_passes([style], search._effort.width, turn)
         merits.append(search.best.merit)
         return search.best
 
@@ -127,7 +127,8 @@ PARTS = {
     ),
     "bound": ("room-heating", 5, range(24), lambda: changed_guide(margin=lambda _: np.inf)),
     "cells": ("heat-pump", 2, range(0, 24, 6), one_cell_each),
-    "extreme inputs": ("heat-pump", 4, range(24, 36), lambda: changed_moves(without_extremes)),
+    "extreme inputs": ("microgrid", 1, range(0, 24, 6), lambda: changed_moves(without_extremes)),
+    "rival": ("compressed-air", None, [0, 0.1, 0.2], lambda: (tuning, "EARLY", [0])),
     "feedback": ("adsorption-cooling", 8, range(0, 24, 6), without_feedback),
 }
 

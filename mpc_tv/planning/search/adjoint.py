@@ -13,13 +13,13 @@ from mpc_tv.planning.rollout import CompiledModel, Rollout, advance
 from mpc_tv.rules.jit import kernel
 
 
-def costates_along(model: CompiledModel, plan: Rollout) -> Floats:
-    """(N, states), at each interval's end; zero where they are not finite."""
+def costates_along(model: CompiledModel, plan: Rollout, first: int = 0) -> Floats:
+    """(N, states), at each interval's end, and zero where not finite. Costs count from interval `first`."""
     nx, width = model.nx, len(model.start)
     steps = 1e-6 * np.abs(plan.states).max(axis=0) + 1e-12
     costates, inputs = np.zeros((len(plan.modes), nx)), np.empty((nx, plan.inputs.shape[1]))
     starts, ends = np.empty((2, nx, width))
-    _sweep(model, plan.modes, plan.rows, steps, starts, inputs, ends, costates)
+    _sweep(model, plan.modes, plan.rows, steps, starts, inputs, ends, costates, first)
     return np.where(np.abs(costates) < np.inf, costates, 0)
 
 
@@ -33,6 +33,7 @@ def _sweep(
     inputs: Floats,
     ends: Floats,
     costates: Floats,
+    first: int,
 ) -> None:
     nx = model.nx
     for k in range(len(modes) - 1, 0, -1):
@@ -45,7 +46,7 @@ def _sweep(
             starts[i, i] += steps[i]
         advance(model, k, modes[k], nx, starts, inputs, ends)
         for i in range(nx):
-            change = ends[i, COST] + ends[i, PENALTY] - end[COST] - end[PENALTY]
+            change = ends[i, COST] + ends[i, PENALTY] - end[COST] - end[PENALTY] if k >= first else 0.0
             for j in range(nx):
                 change += costates[k, j] * (ends[i, j] - end[j])
             costates[k - 1, i] = change / steps[i]

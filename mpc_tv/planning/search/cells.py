@@ -17,7 +17,7 @@ LABEL = np.dtype(
         ("rank", "f8"),  # an estimate of the whole plan's merit; infinite for a label that is dropped
         ("bound", "f8"),  # the same to first order: a lower bound if the relaxed problem is convex
         ("cell", "i8"),  # a hash
-        ("path", "i8"),  # a hash of the modes so far
+        ("strayed", "i8"),  # 1 once it has left the incumbent's modes early; see `search`
         ("parent", "i4"),  # its place among the survivors of the interval before
         ("move", "i4"),
         ("rules", "i8"),  # the row that holds its state of the automaton

@@ -18,7 +18,7 @@ from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.planning.native import read_clock
 from mpc_tv.planning.prediction import COST, PENALTY, VIOLATION
 from mpc_tv.planning.rollout import CompiledModel, advance
-from mpc_tv.planning.search.cells import LABEL, MIX, Labels, choose_survivors
+from mpc_tv.planning.search.cells import LABEL, Labels, choose_survivors
 from mpc_tv.planning.search.guide import Guide
 from mpc_tv.planning.tuning import PRICE, RANKING_PRICE, TAIL_PRICE
 from mpc_tv.rules import Automaton
@@ -45,6 +45,7 @@ class PassSettings(NamedTuple):
     width: int  # labels kept
     most_violation: float  # a label with more is dropped
     crowding: float  # see `choose_survivors`
+    early: int  # the intervals in which a rival must differ from the incumbent; 0 for no rival
     forcing: bool  # whether the rules have dead ends
     deadline: float
     clock: int
@@ -113,8 +114,8 @@ def search(
 ) -> bool:
     """Writes the moves of two plans into `found`, which stays -1 where there is none. True if it was exact.
 
-    The *rival* has other modes than the incumbent and the best plan, and the best rank. With continuous
-    inputs it may turn out better once they are optimised.
+    The best plan is biased to the incumbent, whose inputs alone are optimised. So there is also a *rival*:
+    the plan of the best rank among those that leave the incumbent's modes early, where it matters most.
     """
     old, new = work.layers
     _start(model, automaton, old)
@@ -152,7 +153,7 @@ def search(
 def _start(model: CompiledModel, automaton: Automaton, layer: Layer) -> None:
     label = layer.labels[0]
     label.cost = label.violation = label.rank = 0.0
-    label.path = label.rules = layer.order[0] = 0
+    label.strayed = label.rules = layer.order[0] = 0
     for j in range(len(model.start)):
         layer.rows[0, j] = model.start[j]
     settle(automaton, automaton.state, layer.rules[0], automaton.t[0])
@@ -181,6 +182,7 @@ def _extend(
         if moves.modes[move] != mode:
             mode = moves.modes[move]
             size = _enter(automaton, run, work, old, new, k, kept, mode)
+        strays = k < run.early and mode != moves.modes[moves.incumbent[k]]
         for j in range(work.inputs.shape[1]):
             for b in range(size):
                 value = moves.offsets[k, move, j]
@@ -210,7 +212,8 @@ def _extend(
                 rank += guide.curvature * position * position
             alive = abs(rank) < np.inf and label.violation <= run.most_violation
             label.rank = rank if alive else np.inf
-            label.cell, label.path = work.keys[b], parent.path * MIX + mode + 1
+            label.strayed = parent.strayed | strays
+            label.cell = 2 * work.keys[b] + label.strayed
             label.parent, label.move, label.rules = place, move, mode * run.width + b
             if alive and place == incumbent and move == moves.incumbent[k]:
                 heir = count
@@ -265,7 +268,6 @@ def _finish(
     found: Ints,
 ) -> None:
     labels, scores, last = new.labels, work.ranks, len(model.data) - 1
-    taken = other = labels[incumbent].path if incumbent >= 0 else ZERO
     for plan in range(len(found)):
         for i in range(count):
             label = labels[i]
@@ -274,12 +276,11 @@ def _finish(
             else:  # the last interval's limits may well be met by other inputs, and its parent's rank knows
                 lead = old.labels[old.order[label.parent]]
                 scores[i] = lead.rank + 1e-6 * (label.rank - lead.rank)
-            if label.rank == np.inf or (plan == RIVAL and label.path in (taken, other)):
+            if label.rank == np.inf or (plan == RIVAL and not label.strayed):
                 scores[i] = np.inf
         best = _best_with_a_future(automaton, work, new, count, incumbent if plan == BEST else ZERO - 1)
         if best < 0:
             return
-        other = labels[best].path
         found[plan, last], place = labels[best].move, labels[best].parent
         for k in range(last - 1, -1, -1):
             found[plan, k], place = work.moves[k, place], work.parents[k, place]

@@ -7,6 +7,9 @@ stands for the curvature. The *gap* is what the incumbent costs more than the re
 a deviation in units of the incumbent's own, along the few principal axes in which it deviates. A plan with σ
 switches has a gap of about c/σ², so one more switch is worth λ = 2 gap / σ.
 
+The relaxed problem ends with the horizon, so its costates know nothing of the tail. Some passes add those of
+the tail's cost along the incumbent. Not all do, since on an unstable plant they grow without bound.
+
 Where the relaxed problem is convex, cost so far + p·(x − x*) bounds a label's final cost from below, up to a
 constant. So a label that lies more than the gap behind the best by this measure is dropped.
 """
@@ -56,6 +59,8 @@ def make_guide(
     if reference is not None and reference.costates is not None:
         states, costates = np.empty((total, model.nx)), np.zeros((total, model.nx))
         states[:n], states[n:], costates[:n] = reference.states[1:], reference.states[-1], reference.costates
+        if total > n and style.sees_tail:
+            costates += costates_along(model, incumbent, first=n)
     else:
         states, costates = _finite(incumbent.states[1:]), costates_along(model, incumbent)
     gap = optimality_gap(model, incumbent, relaxed)

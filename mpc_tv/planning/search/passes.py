@@ -35,13 +35,16 @@ class SearchEffort(NamedTuple):
 
 
 def choose_effort(
-    modes: int, factor: float, *, open_loop: bool, implicit: bool, compiled: bool
+    modes: int, factor: float, *, open_loop: bool, inputs: bool, implicit: int, compiled: bool
 ) -> SearchEffort:
-    """The width grows with the modes, since each needs labels of its own."""
-    factor *= tuning.IMPLICIT_SHARE if implicit else 1
-    width = max(2, round(factor * tuning.WIDTH * modes ** (2 / 3)))
-    sure = tuning.SURE_WORK if open_loop else 0
-    return SearchEffort(width, factor * sure, factor * tuning.MOST_WORK, threads=compiled)
+    """The width grows with the modes, since each needs labels of its own.
+
+    `implicit` counts the collocation states, for which every label must run Newton's method.
+    """
+    share = tuning.IMPLICIT_STATES / (tuning.IMPLICIT_STATES + implicit)
+    width = factor * share * tuning.WIDTH * modes ** (2 / 3) * (tuning.INPUT_WIDTH if inputs else 1)
+    sure, most = (factor * share**2 * work for work in (tuning.SURE_WORK * open_loop, tuning.MOST_WORK))
+    return SearchEffort(max(2, round(width)), sure, most, threads=compiled)
 
 
 class StepSearch:
@@ -66,11 +69,11 @@ class StepSearch:
         """`turn` counts the steps, and picks the style."""
         self.best = start
         self._consider(start)
-        first, width, styles = self._horizon.guess is None, self._effort.width, tuning.STYLES
+        width, styles = self._effort.width, tuning.STYLES
         for widening in range(tuning.MOST_WIDENINGS + 1):
             before = self.best
             chosen = [styles[(turn + i) % len(styles)] for i in range(2 if widening else 1)]
-            work, exact = self._run_passes(chosen, width, rivals=first or turn % tuning.RIVAL_EVERY == 0)
+            work, exact = self._run_passes(chosen, width, turn)
             turn, width, work = turn + len(chosen), 4 * width, 4 * work
             if exact or work > self._effort.most_work or time.monotonic() > self._deadline:
                 break
@@ -87,14 +90,16 @@ class StepSearch:
         pays = before.merit - self.best.merit > share * optimality_gap(model, self.best, self._relaxed)
         return (first and widenings < tuning.FIRST_WIDENINGS) or (pays and (first or widenings < 2))
 
-    def _run_passes(self, styles: list[Style], width: int, rivals: bool) -> tuple[int, bool]:
+    def _run_passes(self, styles: list[Style], width: int, turn: int) -> tuple[int, bool]:
         """All start from one incumbent, so threads change nothing. Returns one's work, and if it is exact."""
         moves = self._moves(self._model, self.best, self._own, self._relaxed)
         work = width * int(np.count_nonzero(moves.enabled))
-        count = 2 if rivals and self._inputs is not None else 1
+        early = (
+            0 if self._inputs is None else math.ceil(tuning.EARLY[turn % len(tuning.EARLY)] * self._model.n)
+        )
 
         def one(style: Style) -> tuple[list[Rollout], bool]:
-            return self._pass(moves, style, width, count)
+            return self._pass(moves, style, width, early)
 
         if len(styles) > 1 and self._effort.threads and work > tuning.THREAD_WORK:
             with ThreadPoolExecutor(1) as pool:
@@ -107,7 +112,7 @@ class StepSearch:
                 self._consider(plan)
         return work, self._inputs is None and any(exact for _, exact in results)
 
-    def _pass(self, moves: Moves, style: Style, width: int, count: int) -> tuple[list[Rollout], bool]:
+    def _pass(self, moves: Moves, style: Style, width: int, early: int) -> tuple[list[Rollout], bool]:
         model, automaton, incumbent = self._model.with_own_work_space(), self._horizon.automaton, self.best
         guide = make_guide(model, style, incumbent, self._own, self._relaxed, automaton.previous)
         # Violations only add up, so a label with more than the incumbent is lost, unless inputs mend it.
@@ -117,11 +122,12 @@ class StepSearch:
             width,
             most_violation,
             float(style.crowding),
+            early,
             automaton.can_force,
             self._deadline,
             deadline_clock(),
         )
-        found = np.full((count, len(model.data)), -1)
+        found = np.full((2 if early else 1, len(model.data)), -1)
         exact = search(
             model,
             automaton,
