@@ -4,7 +4,7 @@ Each mode m gets a weight α_m in place of being on or off (outer convexificatio
 with weights and inputs constant in each interval k, and the inputs u_km of each mode (`copies.py`):
 
     minimise    Σ_k Σ_m α_km [ ∫ L_m(x, u_km, s, t) dt + Σ_j r_j (u_kmj − ū_(k−1)j)² ] + E(x_N)
-                + Σ_k Σ_soft c Δt_k σ_k²  +  Σ_k Σ_hard e_k / ε
+                + Σ_k Σ_soft c Δt_k σ_k²  +  Σ_k Σ_hard e_k / ε  +  Σ_k Σ_switching w_k
 
     subject to  x_0 = the present state
                 x_(k+1) = x_k + ∫ Σ_m α_km f_m(x, u_km, s, t) dt       the shooting gaps
@@ -12,12 +12,14 @@ with weights and inputs constant in each interval k, and the inputs u_km of each
                 g(x, u, s, t) ≤ σ_k                                    each soft constraint
                 Σ_m α_km g_m(x, u, s, t) ≤ e_k,  e_k ≥ 0               each hard constraint
                 g_m(x, u_km, s, t) ≤ e_k  for each mode                or so, if it reads a mode's own inputs
+                w_k ≥ 0,  w_k ≥ q (a_k + b_k − 1)                      each switching cost q ≥ 0
                 x and u within their bounds
 
 f_m and L_m are the mode's dynamics and running cost, E is the terminal cost, s the signals, r the change
 penalties, ū = Σ_m α_m u_m, and c a soft constraint's penalty. The elastic slack e is an exact penalty: for a
 small enough ε it is zero whenever the constraint can be kept, and else the violation is the least.
-`relaxed_tv` adds ½ Σ_k |α_k − α_(k−1)|₁ ≤ the switches allowed.
+`relaxed_tv` adds ½ Σ_k |α_k − α_(k−1)|₁ ≤ the switches allowed. x includes the registers of
+`model/memory.py`, and `model/switching.py` explains a, b and the envelope w.
 
 The method is direct multiple shooting, with RK4 or Radau collocation inside each interval, and an
 interior-point solver.
