@@ -39,11 +39,15 @@ def showing_log(*, verbose: bool) -> Iterator[None]:
     handler, level = _Stderr(), logger.level
     logger.setLevel(logging.DEBUG if verbose else logging.WARNING)
     logger.addHandler(handler)
+    notices = logger.getChild("compiling")  # why a first start takes long
+    notices_level = notices.level
+    notices.setLevel(logging.INFO)
     try:
         yield
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+        notices.setLevel(notices_level)
 
 
 @contextmanager

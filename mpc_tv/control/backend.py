@@ -17,8 +17,8 @@ from mpc_tv.control.worker import Workers
 from mpc_tv.errors import Error
 from mpc_tv.interrupts import SignalGuard
 from mpc_tv.model.delays import UnderWay
-from mpc_tv.planning import Plan, Planner, PlanningFailure, Request
-from mpc_tv.rules import History
+from mpc_tv.planning import Plan, PlanningFailure, Request
+from mpc_tv.planning.warm_up import ready_planner
 from mpc_tv.scenario import Scenario
 
 logger = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ class Backend:
 
     def __init__(self, scenario: Scenario, *, in_worker: bool = False) -> None:
         began = time.monotonic()
-        self.scenario, self.planner = scenario, Planner(scenario)
+        self.scenario, self.planner = scenario, ready_planner(scenario)
         self.time_limit = scenario.controller.time_limit
         self.estimator: Any = None
         if scenario.estimator is None:
@@ -200,14 +200,8 @@ class Backend:
         self._memory = memory
 
     def _warm_up(self) -> None:
-        """Run each path once, so that no step waits for code to be compiled or loaded."""
+        """Run the estimator once, so that no step waits for its code to be loaded."""
         plant, settings = self.scenario.plant, self.scenario.controller
-        request = Request(0.0, plant.initial_state, History(plant.initial_mode), plant.parameter_values)
-        with contextlib.suppress(PlanningFailure):
-            self.answer(_rescue, request)
-        with contextlib.suppress(PlanningFailure):
-            plan = self.answer(_plan, request)
-            self.answer(_plan, replace(request, previous=plan, inputs=plan.inputs[0]))
         if self.first_memory is not None:
             values = np.full(len(plant.measurements), np.nan)
             first = Measurement(0.0, values, None, None, plant.parameter_values, {}, {}, self.first_memory)

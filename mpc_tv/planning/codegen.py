@@ -11,14 +11,15 @@ import stat
 import subprocess
 import tempfile
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from pathlib import Path
 
 import casadi as ca
 from llvmlite.binding import get_host_cpu_features
 
 from mpc_tv.files import write_atomically
+from mpc_tv.rules.pipeline import notices
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ FLAGS = (
     *("-O1", "-ftree-vectorize", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"),
     *("-fPIC", "-shared", "-fvisibility=hidden", "-DGCC_HASCLASSVISIBILITY"),
 )
+QUIET_SECONDS = 2.0  # a build that is done by then needs no excuse
 
 
 def source_of(functions: Sequence[ca.Function]) -> str:
@@ -72,10 +74,13 @@ def _build_all(sources: dict[Path, str]) -> bool:
     if compiler is None:
         _warn_once("no C compiler was found")
         return False
-    log.info("Compiling the plant; later runs reuse the result.")
     try:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            list(pool.map(partial(_build, compiler), sources.values(), sources))
+            builds = [pool.submit(_build, compiler, source, library) for library, source in sources.items()]
+            if wait(builds, QUIET_SECONDS).not_done:
+                notices.info("Compiling the plant. Later runs reuse it.")
+            for build in builds:
+                build.result()
     except subprocess.CalledProcessError as error:
         log.debug("%s", error.stderr)
         _warn_once(f"the C compiler ({compiler[0]}) failed")

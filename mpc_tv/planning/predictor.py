@@ -1,7 +1,6 @@
 """The model's predictions: sets rollouts up, and writes a finished one down as a plan."""
 
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 
 import casadi as ca
@@ -24,7 +23,7 @@ class Predictor:
     def __init__(self, interval: Interval, functions: Sequence[ca.Function], library: Path | None) -> None:
         self._plant, self._own = interval.plant, interval.memory.own
         self._limits = limit_texts(interval)
-        self._violations = cache(lambda mode: violation_function(interval, mode))
+        self._violations = [violation_function(interval, mode) for mode in range(len(functions))]
         self.rescale(np.ones(len(self._plant.states)), np.ones(len(self._limits) - len(self._plant.states)))
         size = max(max(f.sz_arg(), f.sz_res(), f.sz_iw(), f.sz_w()) for f in functions)
         self._work = np.zeros((4, size), dtype=np.int64)
@@ -87,7 +86,7 @@ class Predictor:
         breaking = np.flatnonzero(rows[1 : model.n + 1, VIOLATION] > 0)
         for mode in set(rollout.modes[breaking].tolist()):
             k = breaking[rollout.modes[breaking] == mode]
-            amounts = self._violations(mode)(rows[k].T, rows[k + 1].T, model.data[k].T, model.constants)
+            amounts = self._violations[mode](rows[k].T, rows[k + 1].T, model.data[k].T, model.constants)
             worst = np.maximum(worst, amounts.full().max(axis=1))
         return tuple(
             dict.fromkeys(text for text, amount in zip(self._limits, worst, strict=True) if amount > 0)

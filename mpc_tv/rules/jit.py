@@ -14,10 +14,12 @@ from zlib import crc32
 
 import numpy as np
 from numba import float64, int64, njit, types
-from numba.core import cgutils
+from numba.core import cgutils, sigutils
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, is_jitted
+
+from mpc_tv.rules.pipeline import PartCompiler, WholeCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,24 +42,24 @@ def allocating_kernel(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """Callable from kernels only, which saves compiling an entry for Python."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """Callable from kernels only. It is compiled and cached as a part of its callers."""
+    return _dispatcher(function, PartCompiler, _nrt=False, no_cpython_wrapper=True)
 
 
 def inlined(function: F) -> F:
     """An inner kernel so small that a call would cost more than its work."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _dispatcher(function, PartCompiler, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 class Detached:
     """An inner kernel that returns a float, and that other kernels reach as `call(address, arguments)`.
 
-    Numba compiles a kernel anew as a part of each of its callers, and of theirs. Code that is large and that
-    few plants need would so triple everyone's first start. This is compiled once, when `address` is read.
+    An inner kernel is compiled anew as a part of each whole kernel that uses it. Code that is large and that
+    few plants need would so slow everyone's first start. This is compiled once, when `address` is read.
     """
 
     def __init__(self, function: Callable[..., float], arguments: tuple[Any, ...]) -> None:
-        self._kernel: Any = inner(function)
+        self._kernel: Any = _compile(function, _nrt=False, no_cpython_wrapper=True)
         self._signature = float64(*arguments)
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -86,13 +88,24 @@ class Detached:
         return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
+def awaits_cache(function: Any) -> bool:
+    """Whether the kernel is yet to be compiled, and another process could hand it over in the cache."""
+    return (
+        not function.overloads and isinstance(function._cache, _ForgivingCache) and function._cache.is_empty()
+    )
+
+
 def _compile(function: F, **options: bool) -> F:
-    function.__qualname__ += f"_{_fingerprint(function):08x}"
-    options = {"no_cfunc_wrapper": True, "no_rewrites": True, **options}
-    compiled = njit(error_model="numpy", **options)(function)
+    compiled: Any = _dispatcher(function, WholeCompiler, **options)
     with suppress(RuntimeError, OSError):  # no writable cache folder, as in a locked-down service
         compiled._cache = _ForgivingCache(function)  # where cache=True puts Numba's own
     return compiled
+
+
+def _dispatcher(function: F, compiler: type[WholeCompiler], **options: bool) -> F:
+    function.__qualname__ += f"_{_fingerprint(function):08x}"
+    options = {"no_cfunc_wrapper": True, "no_rewrites": True, **options}
+    return njit(error_model="numpy", pipeline_class=compiler, **options)(function)
 
 
 class _ChecksummedCode(CompileResultCacheImpl):
@@ -114,13 +127,23 @@ class _ForgivingCache(FunctionCache):
 
     _impl_class = _ChecksummedCode
 
+    def is_empty(self) -> bool:
+        try:
+            return not self._cache_file._load_index()
+        except Exception:  # as below
+            return True
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            result = super().load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()  # an empty index, so that the new code can be stored
             return None
+        # Two processes that store different signatures at once can pick the same file for them.
+        return (
+            result if result and result.signature.args == sigutils.normalize_signature(signature)[0] else None
+        )
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):  # a full disk, or a damaged index that could not be replaced

@@ -1,4 +1,4 @@
-"""Trouble with the kernels' cache costs a compilation, and nothing else."""
+"""Kernels are compiled once, and say so. Trouble with their cache costs a compilation, and nothing else."""
 
 import runpy
 import sys
@@ -7,18 +7,38 @@ from types import ModuleType
 
 import pytest
 
-SOURCE = "from mpc_tv.rules.jit import kernel\n\n@kernel\ndef double(x):\n    return 2 * x\n"
+from mpc_tv.cli.messages import showing_log
+from mpc_tv.rules import pipeline
+from mpc_tv.rules.jit import awaits_cache
+
+SOURCE = """
+from mpc_tv.rules.jit import inner, kernel
+
+@inner
+def add(x, y):
+    return x + y
+
+@kernel
+def double(x):
+    return add(x, x)
+"""
 
 
 @pytest.fixture
-def start(tmp_path, monkeypatch):
-    """Loads and runs a kernel as a new process would; tells whether it came from the cache, and its files."""
+def define(tmp_path, monkeypatch):
+    """Gives a kernel as a new process would find it."""
     path = tmp_path / "tiny_kernel.py"
     path.write_text(SOURCE)
     monkeypatch.setitem(sys.modules, "tiny_kernel", ModuleType("tiny_kernel"))
+    return lambda: runpy.run_path(str(path), run_name="tiny_kernel")["double"]
+
+
+@pytest.fixture
+def start(define):
+    """Runs the kernel anew; tells whether it came from the cache, and its files."""
 
     def run():
-        double = runpy.run_path(str(path), run_name="tiny_kernel")["double"]
+        double = define()
         assert double(21) == 42
         files = {file.suffix: file for file in Path(double.stats.cache_path).glob("*.nb?")}
         return bool(double.stats.cache_hits), files
@@ -45,3 +65,28 @@ def test_a_file_that_cannot_be_written_leaves_the_kernel_uncached(start, suffix)
     files[suffix].unlink()
     files[suffix].mkdir()  # stops root too, as permissions would not
     assert [start()[0], start()[0]] == [False, False]
+
+
+def test_the_code_of_another_signature_is_not_run(define, start):
+    define()(0.5)
+    folder = Path(define().stats.cache_path)
+    (for_floats,) = folder.glob("*.nbc")
+    start()
+    (for_integers,) = set(folder.glob("*.nbc")) - {for_floats}
+    for_integers.write_bytes(for_floats.read_bytes())
+    assert [start()[0], start()[0]] == [False, True]
+
+
+def test_a_kernel_awaits_the_cache_until_it_is_stored(define, start):
+    assert awaits_cache(define())
+    start()
+    assert not awaits_cache(define())
+
+
+def test_a_command_says_that_it_compiles_and_not_that_it_loads(start, capsys, monkeypatch):
+    monkeypatch.setattr(pipeline.notices, "disabled", False)
+    for lines in (1, 0):
+        pipeline._announce.cache_clear()
+        with showing_log(verbose=False):
+            start()
+        assert capsys.readouterr().err.count("Compiling the kernels") == lines
