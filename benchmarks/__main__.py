@@ -7,6 +7,7 @@ NAMES = (
     "quality",
     "compare",
     "large",
+    "fleet",
     "solvers",
     "scaling",
     "rounding",

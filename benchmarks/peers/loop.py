@@ -108,7 +108,7 @@ def _broken(scenario: Scenario, moves: list[Move], states: list[Floats]) -> tupl
         states=np.array(states),
         mode_indices=modes,
         inputs=np.array([move.inputs for move in moves]),
-        alpha=np.eye(len(scenario.plant.modes))[modes],
+        alpha=scenario.plant.space.one_hot(modes),
         statuses=("ok",) * len(moves),
         step_seconds=np.zeros(len(moves)),
         cost=0.0,

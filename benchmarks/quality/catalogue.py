@@ -58,6 +58,7 @@ _ENUMERATION = Method("enumeration by branch and bound", branch_and_bound)
 _MILP = Method("MILP by HiGHS", whole_run)
 
 _ROOM = dict(enumerate((126.86, 101.7, 75.73, 64.06, 52.75, 46.88, 41.42, 38.23), start=3))
+_PUMPS = {1: 501.6, 2: 433.4, 3: 430.1, 6: 429.6}
 _LONG_HORIZON = {"controller.horizon": "36 h", "rules.0.per": "12 h"}
 ROOM_SHORT, ROOM_LONG = (
     [
@@ -88,7 +89,8 @@ def _by_starts(plant: str, totals: dict[int, float], how: str, max_ratio: float)
 TRIALS = (
     *ROOM_SHORT,
     *ROOM_LONG,
-    *_by_starts("pumps", {1: 501.6, 2: 433.4, 3: 430.1, 6: 429.6}, "dynamic programme", 1.02),
+    *_by_starts("pumps", _PUMPS, "dynamic programme", 1.02),
+    *_by_starts("pumps-actuators", _PUMPS, "dynamic programme", 1.02),
     *_by_starts("heat-pump", {2: 9.88, 4: 9.48}, "MILP by HiGHS, cut off after 20 s", 1.03),
     Trial(TUNING, "microgrid", "", Reference(4294, "MILP", optimal=True), max_ratio=1.02),
     Trial(TUNING, "microgrid-switching", "", Reference(4294, "MILP", optimal=True), max_ratio=1.02),
@@ -107,6 +109,7 @@ TRIALS = (
     Trial(TUNING, "compressed-air", "an input regulates", _on_grid(0.004, levels=65)),
     Trial(HELD_OUT, "pumps-daily", "", Reference(1290, "forward search, in closed loop"), max_total=1320),
     Trial(HELD_OUT, "pumps-daily-at", "", Reference(1290, "forward search, in closed loop"), max_total=1320),
+    Trial(HELD_OUT, "pump-station", "", Reference(1290, "forward search, in closed loop"), max_total=1320),
     Trial(
         HELD_OUT, "water-heater", "", Reference(5.322, "MILP by HiGHS, cut off after 8 s"), max_ratio=1.005
     ),
@@ -118,6 +121,9 @@ TRIALS = (
         "180 s horizon",
         HYSTERESIS,
         overrides={"controller.horizon": 180},
+    ),
+    Trial(
+        HELD_OUT, "supermarket-actuators", "180 s horizon", HYSTERESIS, overrides={"controller.horizon": 180}
     ),
     Trial(HELD_OUT, "dead-time", "", Reference(122.5, "tuned Smith predictor with a relay")),
     Trial(HELD_OUT, "dead-time-delays", "", Reference(122.5, "tuned Smith predictor with a relay")),
