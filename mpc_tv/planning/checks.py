@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.model.plant import Constraint, Plant
 from mpc_tv.model.signals import Signals
+from mpc_tv.model.weights import PerMode
+from mpc_tv.planning.cases import Cases
 
 APPLIES, FRACTION, SIGNALS = range(3)  # the columns of `tabulate_due`; the signals take the rest
 
@@ -18,6 +21,8 @@ class Check:
     """One constraint, evaluated at one end of an interval, or at a time inside it when it is due."""
 
     constraint: Constraint
+    per_case: PerMode  # its excess; see `cases.py`
+    cases: Sequence[int]  # those in which it applies
     at_start: bool  # else at the interval's end
     share: float  # of the interval's length, for a soft constraint
     by_mode: bool  # it differs from mode to mode
@@ -35,15 +40,16 @@ class Check:
         """Whether it must also hold after a signal's jump at the run's very end: no later check sees that."""
         return self.worst_case and not (self.at_start or self.by_mode or self.by_input)
 
-    def rows(self, mode: int) -> ca.SX:
+    def rows(self, case: int) -> ca.SX:
         """A column that is <= 0 where the constraint is kept."""
-        excess = self.constraint.excess[mode]
+        excess = self.per_case[case]
         return ca.vertcat(excess, -excess) if self.constraint.equality else excess
 
 
-def list_checks(plant: Plant, longest: float) -> list[Check]:
+def list_checks(plant: Plant, longest: float, cases: Cases | None = None) -> list[Check]:
     """For intervals up to this length."""
-    return [check for constraint in plant.constraints for check in _checks(plant, constraint, longest)]
+    cases = cases or Cases(plant)
+    return [check for constraint in plant.constraints for check in _checks(plant, constraint, longest, cases)]
 
 
 def tabulate_due(
@@ -63,7 +69,7 @@ def tabulate_due(
     return table
 
 
-def _checks(plant: Plant, constraint: Constraint, longest: float) -> list[Check]:
+def _checks(plant: Plant, constraint: Constraint, longest: float, cases: Cases) -> list[Check]:
     x, u, s, _, t = plant.symbols
     by_mode = constraint.by_mode
     # A delayed value follows from the past, as a state does, but jumps as a signal does.
@@ -72,11 +78,19 @@ def _checks(plant: Plant, constraint: Constraint, longest: float) -> list[Check]
         for symbols in (ca.vertcat(x, plant.delayed), u, ca.vertcat(s, t), s[: len(plant.signals), :])
     )
     hard = constraint.penalty is None
+    if cases.listed:
+        check = partial(Check, constraint, constraint.excess, constraint.modes)
+    else:
+        where = constraint.where.per_mode
+        excess = plant.weights.each(
+            lambda applies, rows: ca.if_else(applies, rows, 0), where, constraint.excess
+        )
+        check = partial(Check, constraint, cases(excess), cases.all)
 
     if constraint.due is not None:
         at_start = by_input and not by_state  # it needs no end state, so the inputs can be projected onto it
         slots = range(constraint.due.most_within(longest))
-        return [Check(constraint, at_start, 1, by_mode, by_input, by_state, False, slot) for slot in slots]
+        return [check(at_start, 1, by_mode, by_input, by_state, False, slot) for slot in slots]
     if constraint.at_end:
         places = [False]
     elif plant.discrete:
@@ -88,7 +102,4 @@ def _checks(plant: Plant, constraint: Constraint, longest: float) -> list[Check]
     else:
         places = [False]
     worst_case = hard and by_signal and not (constraint.equality or plant.discrete)
-    return [
-        Check(constraint, at_start, 1 / len(places), by_mode, by_input, by_state, worst_case)
-        for at_start in places
-    ]
+    return [check(at_start, 1 / len(places), by_mode, by_input, by_state, worst_case) for at_start in places]

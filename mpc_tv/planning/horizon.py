@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.modes import ModeSpace
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.plan import PlanningFailure, Request
 from mpc_tv.planning.tuning import TAIL
-from mpc_tv.rules import Automaton, follow, resolve_conflicts
+from mpc_tv.rules import JointRules
 from mpc_tv.scenario import Scenario
 
 
@@ -22,7 +23,8 @@ class Horizon(NamedTuple):
     grid: Floats
     dt: Floats
     data: Floats
-    automaton: Automaton
+    space: ModeSpace
+    rules: JointRules
     gave_way: tuple[int, ...]
     earlier_inputs: Floats
     kept_modes: Ints  # the last plan, made legal; without one, the active mode held
@@ -73,12 +75,14 @@ class HorizonBuilder:
         data = self._interval.tabulate(grid, n, signals, request.parameters, follows=follows, final=final)
         if not np.isfinite(data).all():
             raise PlanningFailure("out_of_domain", "a signal is not finite within the horizon")
-        automaton, gave_way = resolve_conflicts(self._rules, request.history, grid, final=final)
+        rules = JointRules(self._rules, request.history, grid, final=final)
         earlier = self.idle_inputs if request.inputs is None else request.inputs
         state = self._state(request)
         wish, inputs, guess = self._shift(request, state, grid, n)
-        kept, dt = follow(automaton, wish)[0], grid[1:] - grid[:-1]
-        return Horizon(request, state, n, grid, dt, data, automaton, gave_way, earlier, kept, inputs, guess)
+        (kept, gave_way), dt, space = rules.follow(wish), grid[1:] - grid[:-1], self._interval.plant.space
+        return Horizon(
+            request, state, n, grid, dt, data, space, rules, gave_way, earlier, kept, inputs, guess
+        )
 
     def _state(self, request: Request) -> Floats:
         memory, mode = self._interval.memory, request.history.mode
@@ -94,18 +98,21 @@ class HorizonBuilder:
         last, middles = request.previous, (grid[:-1] + grid[1:]) / 2
         if last is None or not last.t[0] <= middles[0] < last.t[-1]:
             return np.full(len(middles), -1), np.tile(self.idle_inputs, (len(middles), 1)), None
-        starts = np.append(last.t[:-1], last.t[-1] + (last.t[-1] - last.t[-2]) * np.arange(len(last.tail)))
-        index = np.searchsorted(starts, middles, side="right") - 1
-        modes = np.append(last.mode_indices, last.tail)[index]
-        index = np.minimum(index, len(last.mode_indices) - 1)
-        registers, now = last.registers, state[len(request.state) :]
-        if registers is None or registers.shape[1] != len(now):  # a stored plan may be of another scenario
-            registers = np.tile(now, (len(last.t), 1))
-        path = np.hstack([last.relaxed_states, registers])
+        n_last, tail = len(last.mode_indices), np.arange(len(last.tail))
+        starts = np.concatenate([last.t[:-1], last.t[-1] + (last.t[-1] - last.t[-2]) * tail])
+        index = starts.searchsorted(middles, side="right") - 1
+        modes = np.concatenate([last.mode_indices, last.tail])[index]
+        index = np.minimum(index, n_last - 1)
+        path, registers, now = last.relaxed_states, last.registers, state[len(request.state) :]
+        if len(now):  # a stored plan may be of another scenario
+            fits = registers is not None and registers.shape[1] == len(now)
+            path = np.hstack(
+                [path, registers if registers is not None and fits else np.tile(now, (n_last + 1, 1))]
+            )
         states = np.array([np.interp(grid[: n + 1], last.t, column) for column in path.T]).T
         by_mode = last.inputs_by_mode
         if by_mode is None:
-            by_mode = np.repeat(last.relaxed_inputs[:, None], len(last.mode_names), axis=1)
+            by_mode = last.relaxed_inputs[:, None].repeat(len(self._interval.cases), axis=1)
         warm_start = None if last.warm_start is None else last.warm_start[index[:n]]
         guess = Iterate(last.alpha[index[:n]], by_mode[index[:n]], states, warm_start=warm_start)
         return modes, last.inputs[index], guess

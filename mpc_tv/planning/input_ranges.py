@@ -5,6 +5,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.model.plant import Plant
+from mpc_tv.planning.cases import Cases
 
 
 class InputRanges:
@@ -12,12 +13,12 @@ class InputRanges:
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        low, high = zip(*(_range(plant, mode) for mode in range(len(plant.modes))), strict=True)
+        low, high = zip(*(_range(plant, case) for case in Cases(plant).all), strict=True)
         self._function = ca.Function("ranges", [plant.symbols.p], [ca.hcat(low).T, ca.hcat(high).T])
         self._usual = self._evaluate(plant.parameter_values)
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Lowest and highest values, each (modes, inputs)."""
+        """Lowest and highest values, each (cases, inputs)."""
         if not self._plant.inputs or np.array_equal(parameters, self._plant.parameter_values):
             return self._usual
         return self._evaluate(parameters)
@@ -50,7 +51,7 @@ def input_scale(plant: Plant) -> Floats:
 
 def _range(plant: Plant, mode: int) -> tuple[ca.SX, ca.SX]:
     low, high = ca.SX(ca.DM(plant.input_min)), ca.SX(ca.DM(plant.input_max))
-    for constraint in plant.constraints:
+    for constraint in plant.constraints if plant.space.listed else ():
         if constraint.penalty is not None or not constraint.always or mode not in constraint.modes:
             continue
         excess = constraint.excess[mode]

@@ -12,6 +12,7 @@ from mpc_tv.model.blend import blend
 from mpc_tv.model.memory import Memory, arrival_borders
 from mpc_tv.model.sampling import NONE, sample_intervals
 from mpc_tv.model.signals import Signals
+from mpc_tv.planning.cases import Cases
 from mpc_tv.planning.checks import APPLIES, FRACTION, SIGNALS, Check, list_checks, tabulate_due
 from mpc_tv.planning.integrators import InParts, IntegratorStep, choose_integrator
 from mpc_tv.planning.layout import Layout
@@ -28,14 +29,15 @@ def integrator_for(scenario: Scenario) -> InParts:
 class Interval:
     """One interval in symbols. The NLP and the rollouts share it, so that both predict the same.
 
-    Its `plant` has the registers of `memory` among its states.
+    Its `plant` has the registers of `memory` among its states. A "mode" here is a case of `cases.py`.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, smooth: bool = True) -> None:
         self.memory = Memory(scenario.plant, scenario.controller.step)
         self.plant = plant = self.memory.plant
         self.integrator = integrator = integrator_for(scenario)
-        self.checks = list_checks(plant, scenario.controller.intervals.max())
+        self.cases = Cases(plant, smooth=smooth)
+        self.checks = list_checks(plant, scenario.controller.intervals.max(), self.cases)
         self._timed = [check for check in self.checks if check.slot is not None]
         count = len(plant.signals)
         extremes = count if any(check.worst_case for check in self.checks) else 0
@@ -53,6 +55,7 @@ class Interval:
             due=extremes,  # as `end`; but where the run ends, after any jump at that very time
             moments=len(self._timed) * (SIGNALS + count),  # from `tabulate_due`
         )
+        self._each_signal = np.tile(np.arange(count), len(integrator.nodes) + 2)
         self.data, self.part = self.layout.symbols("data")
         self.parameters = ca.SX.sym("p", len(plant.parameters))
 
@@ -78,7 +81,7 @@ class Interval:
         table[:n, layout["nodes"]] = samples.nodes.reshape(n, -1)
         table[:n, layout["start"]], table[:n, layout["end"]] = samples.start, samples.end
         held = table[n:, layout["nodes"].start : layout["end"].stop]
-        held[:] = np.tile(samples.end[-1], len(integrator.nodes) + 2)
+        held[:] = samples.end[-1, self._each_signal]
         if layout["due"].stop > layout["due"].start:
             table[:n, layout["dip"]], table[n:, layout["dip"]] = samples.dip, NONE
             table[:n, layout["peak"]], table[n:, layout["peak"]] = samples.peak, -NONE
@@ -132,7 +135,7 @@ class Interval:
             return ca.vertcat(values[:-1], ca.SX.zeros(memory.size, 1)), values[-1]
 
         step = self.integrator.step(rates, x, part["dt"], inner)
-        registers = self.at(mixed(memory.following.__getitem__), x, part["start"], 0)
+        registers = self.at(mixed(self.cases(memory.following).__getitem__), x, part["start"], 0)
         end = ca.vertcat(step.state[:own], registers)
         changes = [ca.dot(ca.DM(plant.change_penalty), (inputs[m] - before) ** 2) for m in weights]
         terminal = self.at(plant.terminal, end, part["end"], 1, memory.delayed_at(x, end, part["dt"]))
@@ -145,7 +148,10 @@ class Interval:
             (
                 ca.if_else(self.part["dt"] > 0, self.at(cost.price, x, self.part["start"], 0), 0),
                 before,
-                sum((weight for mode, weight in weights.items() if mode in cost.new), ca.SX(0)),
+                sum(
+                    (self.cases(cost.new.per_mode)[mode] * weight for mode, weight in weights.items()),
+                    ca.SX(0),
+                ),
             )
             for cost, before in zip(self.plant.switching, self.memory.left(x), strict=True)
         ]
@@ -170,7 +176,7 @@ class Interval:
 
     def violation(self, check: Check, mode: int, start: ca.SX, end: ca.SX, u: ca.SX) -> ca.SX:
         """By how much the check is broken; zero in a mode to which it does not apply."""
-        if mode not in check.constraint.modes:
+        if mode not in check.cases:
             return ca.SX(0)
         return ca.fmax(ca.mmax(self.excess(check, mode, start, end, u)), 0)
 
@@ -188,11 +194,16 @@ class Interval:
 
     def _equations(self, start: ca.SX, end: ca.SX, mode: int) -> ca.SX:
         """The plant's own dynamics and its running cost, between two times after the interval's start."""
-        plant = self.plant
-        rows = ca.vertcat(plant.dynamics[mode][: self.memory.own], plant.running[mode])
-        if not plant.delays:
-            return rows
-        return ca.substitute(rows, plant.delayed, self.memory.delayed_over(mode, start, end))
+        plant, listed = self.plant, self.cases.listed
+        dynamics, running = (
+            e[mode] if listed else plant.weights.expression(e) for e in (plant.dynamics, plant.running)
+        )
+        rows = ca.vertcat(dynamics[: self.memory.own], running)
+        if plant.delays:
+            rows = ca.substitute(
+                rows, plant.delayed, self.memory.delayed_over(mode if listed else None, start, end)
+            )
+        return rows if listed else self.cases(plant.weights.per_mode(rows))[0]
 
     def _moment(self, check: Check) -> ca.SX:
         return ca.reshape(self.part["moments"], -1, len(self._timed))[:, self._timed.index(check)]

@@ -16,7 +16,8 @@ from mpc_tv.planning.tuning import VIOLATION_TOLERANCE
 OUTCOMES = 3
 COST, PENALTY, VIOLATION = range(-OUTCOMES, 0)  # the last entries of a row
 
-# The function's arguments, as CasADi numbers them. The constants are the parameters, then each limit's scale.
+# The function's arguments, as CasADi numbers them. The constants are the parameters, each limit's
+# scale, and the mode's number, which only a plant of several banks reads.
 ROW, INPUTS, DATA, CONSTANTS = range(4)
 
 
@@ -38,7 +39,7 @@ def interval_function(interval: Interval, mode: int) -> ca.Function:
     plant = interval.plant
     nx, nu = len(plant.states), len(plant.inputs)
     row, wish = ca.SX.sym("row", nx + nu + OUTCOMES), ca.SX.sym("wish", nu)
-    scales = ca.SX.sym("scales", len(limit_texts(interval)))
+    scales = _scales_and_mode(interval)
     x, before = row[:nx], row[nx : nx + nu, :]
     u = project_inputs(interval, mode, x, wish, interval.checks)
     inner = ca.SX.sym("inner", nx, interval.integrator.points)
@@ -54,8 +55,9 @@ def interval_function(interval: Interval, mode: int) -> ca.Function:
     violation = ca.sum1(_violations(interval, mode, x, step.state, u, scales))
     cost = step.cost + sum(c * a * b for c, a, b in interval.switches({mode: ca.SX(1)}, x))
     following = ca.densify(ca.vertcat(step.state, u, cost, penalty, violation))
+    following, residual = (interval.cases.in_mode(e, scales[-1]) for e in (following, step.residual))
     given = [row, wish, interval.data, ca.vertcat(interval.parameters, scales)]
-    results = solve_collocation([following], inner, step.residual, x, ca.vcat(given))
+    results = solve_collocation([following], inner, residual, x, ca.vcat(given))
     return ca.Function(f"mode_{mode}", given, results, {"cse": True})
 
 
@@ -63,10 +65,14 @@ def violation_function(interval: Interval, mode: int) -> ca.Function:
     """(row, next row, data, constants) -> each limit's part of the violation."""
     nx, nu = len(interval.plant.states), len(interval.plant.inputs)
     row, following = (ca.SX.sym(name, nx + nu + OUTCOMES) for name in ("row", "following"))
-    scales = ca.SX.sym("scales", len(limit_texts(interval)))
+    scales = _scales_and_mode(interval)
     violations = _violations(interval, mode, row[:nx], following[:nx], following[nx : nx + nu, :], scales)
     given = [row, following, interval.data, ca.vertcat(interval.parameters, scales)]
-    return ca.Function("violations", given, [ca.densify(violations)])
+    return ca.Function("violations", given, [ca.densify(interval.cases.in_mode(violations, scales[-1]))])
+
+
+def _scales_and_mode(interval: Interval) -> ca.SX:
+    return ca.SX.sym("constants", len(limit_texts(interval)) + 1)
 
 
 def _violations(interval: Interval, mode: int, start: ca.SX, end: ca.SX, u: ca.SX, scales: ca.SX) -> ca.SX:
@@ -79,16 +85,16 @@ def _violations(interval: Interval, mode: int, start: ca.SX, end: ca.SX, u: ca.S
             amounts.append(
                 ca.if_else(interval.weight(check), interval.violation(check, mode, start, end, u), 0)
             )
-    return ca.fmax(ca.vcat(amounts) * scales - VIOLATION_TOLERANCE, 0)
+    return ca.fmax(ca.vcat(amounts) * scales[:-1] - VIOLATION_TOLERANCE, 0)
 
 
 def usable_modes_function(interval: Interval) -> ca.Function | None:
     """(data, constants) -> for each mode, whether any inputs keep the hard limits that no state enters."""
     plant, hard = interval.plant, [check for check in interval.checks if check.hard]
     known = [(i, c) for i, c in enumerate(hard, len(plant.states)) if c.by_input and not c.by_state]
-    if not any(check.by_mode for _, check in known):
+    if not interval.cases.listed or not any(check.by_mode for _, check in known):
         return None
-    scales, x = ca.SX.sym("scales", len(limit_texts(interval))), ca.SX(ca.DM(plant.initial_state))
+    scales, x = _scales_and_mode(interval), ca.SX(ca.DM(plant.initial_state))
     usable = []
     for mode in range(len(plant.modes)):
         u = project_inputs(interval, mode, x, ca.SX(ca.DM(resting_inputs(plant))), [c for _, c in known])

@@ -21,6 +21,7 @@ class Predictor:
     """The compiled model of one interval in each mode, with the work space to call it."""
 
     def __init__(self, interval: Interval, functions: Sequence[ca.Function], library: Path | None) -> None:
+        self._cases = interval.cases
         self._plant, self._own = interval.plant, interval.memory.own
         self._limits = limit_texts(interval)
         self._violations = [violation_function(interval, mode) for mode in range(len(functions))]
@@ -31,17 +32,26 @@ class Predictor:
 
     def rescale(self, states: Floats, hard: Floats) -> None:
         """Sets the states' typical sizes, and the factor of each hard check."""
-        self._states, self._scales = states, np.append(1 / states, hard)
+        self._states, self._scales = states, np.concatenate([1 / states, hard, [0.0]])
 
     def model(
         self, data: Floats, n: int, state: Floats, parameters: Floats, earlier: Floats
     ) -> CompiledModel:
         start, constants = (
             np.concatenate([state, earlier, np.zeros(OUTCOMES)]),
-            np.append(parameters, self._scales),
+            np.concatenate([parameters, self._scales]),
         )
         return CompiledModel(
-            self._entries, self._work, start, data, constants, self._states, len(state), n, 1.0
+            self._entries,
+            self._work,
+            start,
+            data,
+            constants,
+            self._states,
+            len(self._plant.modes),
+            len(state),
+            n,
+            1.0,
         )
 
     def across(self, horizon: Horizon) -> CompiledModel:
@@ -54,6 +64,7 @@ class Predictor:
         plant, n, modes = self._plant, horizon.n, rollout.modes
         totals = rollout.rows[1 : n + 1].sum(axis=0)
         broken = self._broken(model, rollout) if totals[VIOLATION] > 0 else ()
+        local = [modes[:n]] if plant.space.listed else plant.space.decode(modes[:n]).T
         return Plan(
             t=horizon.grid[: n + 1],
             mode_indices=modes[:n],
@@ -69,7 +80,10 @@ class Predictor:
             relaxed_inputs=relaxed.inputs[:, 0] if relaxed.mean_inputs is None else relaxed.mean_inputs,
             relaxed_states=relaxed.states[:, : self._own],
             relaxed_cost=relaxed.cost,
-            deviation=deviation(relaxed.alpha, horizon.dt[:n], modes[:n]),
+            deviation=max(
+                deviation(relaxed.alpha[:, part], horizon.dt[:n], own)
+                for part, own in zip(plant.space.columns, local, strict=True)
+            ),
             mode_names=plant.modes,
             space=plant.space if plant.actuators else None,
             state_names=plant.states[: self._own],
@@ -86,7 +100,9 @@ class Predictor:
         breaking = np.flatnonzero(rows[1 : model.n + 1, VIOLATION] > 0)
         for mode in set(rollout.modes[breaking].tolist()):
             k = breaking[rollout.modes[breaking] == mode]
-            amounts = self._violations[mode](rows[k].T, rows[k + 1].T, model.data[k].T, model.constants)
+            constants = np.append(model.constants[:-1], mode)
+            violations = self._violations[mode if self._cases.listed else 0]
+            amounts = violations(rows[k].T, rows[k + 1].T, model.data[k].T, constants)
             worst = np.maximum(worst, amounts.full().max(axis=1))
         return tuple(
             dict.fromkeys(text for text, amount in zip(self._limits, worst, strict=True) if amount > 0)

@@ -26,7 +26,7 @@ def project_inputs(interval: Interval, mode: int, x: ca.SX, wish: ca.SX, checks:
     floor, ceiling = ca.DM(plant.input_min), ca.DM(plant.input_max)
     low, high, coupling = ca.SX(floor), ca.SX(ceiling), []
     for check in checks:
-        if not (check.hard and check.by_input and check.at_start and mode in check.constraint.modes):
+        if not (check.hard and check.by_input and check.at_start and mode in check.cases):
             continue
         equality = check.constraint.equality
         rows = zip(

@@ -17,18 +17,19 @@ ARGUMENTS, RESULTS, INTEGERS, REALS = range(4)  # the rows of CompiledModel.work
 class CompiledModel(NamedTuple):
     """The plant over one horizon: all that a rollout needs but the plan."""
 
-    entries: NDArray[np.void]  # of native.ENTRY, for each mode
+    entries: NDArray[np.void]  # of native.ENTRY, for each case
     work: Ints  # CasADi's four work arrays, one in each row
     start: Floats  # the first row
     data: Floats  # (N, interval data)
     constants: Floats
     state_scales: Floats
+    n_modes: int
     nx: int
     n: int  # intervals from here on are the tail
     cost_unit: float  # see `find_cost_unit`
 
     def with_own_work_space(self) -> "CompiledModel":
-        return self._replace(work=np.empty_like(self.work))
+        return self._replace(work=np.empty_like(self.work), constants=self.constants.copy())
 
 
 class Rollout(NamedTuple):
@@ -76,7 +77,7 @@ def _mean_change(model: CompiledModel, modes: Ints, inputs: Floats, rows: Floats
     base, total = roll(model, modes, inputs, rows, ZERO, merits), 0.0
     for third in range(2, -1, -1):  # backwards, so that each rollout finds its start untouched
         k = third * model.n // 3
-        mode, modes[k] = modes[k], (modes[k] + 1) % len(model.entries)
+        mode, modes[k] = modes[k], (modes[k] + 1) % model.n_modes
         total += abs(roll(model, modes, inputs, rows, k, merits) - base)
         modes[k] = mode
     return total / 3
@@ -104,7 +105,7 @@ def advance(
     model: CompiledModel, k: int, mode: int, count: int, rows: Floats, inputs: Floats, following: Floats
 ) -> None:
     """Carries the first `count` rows across interval k in one mode, each with its own inputs."""
-    entry = model.entries[mode]
+    entry, model.constants[-1] = model.entries[min(mode, len(model.entries) - 1)], mode
     data, constants = model.data[k].ctypes.data, model.constants.ctypes.data
     iw, w = model.work[INTEGERS].ctypes.data, model.work[REALS].ctypes.data
     if entry.number < 0:

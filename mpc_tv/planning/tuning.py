@@ -79,3 +79,8 @@ EXTREME = 2.0
 # few switches cannot move freely, and to the inputs; and the least distance to a bound and to another limit.
 WEIGHT_DAMPING, INPUT_DAMPING = 0.3, 0.01
 NEAR_BOUND, NEAR_LIMIT = 1e-2, 1e-3
+
+# With several banks (benchmarks/fleet.py): the pairs for each bank in a step's first round and in later ones,
+# the most rounds, and the most modes of a pair.
+PAIRS, LATER_PAIRS, MOST_ROUNDS, LARGEST_PAIR = 0.25, 2, 8, 64
+REACH = 0.1  # a bank acts on a state if it moves it by this share of what the strongest bank does

@@ -11,6 +11,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.automaton import Automaton, spend
+from mpc_tv.rules.block import BankBlock
 from mpc_tv.rules.conflicts import follow, longest_start, make_room
 from mpc_tv.rules.history import History
 from mpc_tv.rules.ruleset import RuleSet
@@ -28,6 +29,9 @@ class JointRules:
         self.shares = any(rule.context.bank is None for rule in rules)  # whether banks share a budget
         self._alone: dict[tuple[int, ...], Automaton] = {}
         self._resolved: dict[tuple[int, ...], Automaton] = {}
+
+    def block(self, banks: Sequence[int]) -> BankBlock:
+        return self._rules.block(banks)
 
     def automaton(self, banks: Sequence[int], plan: Ints | None = None) -> Automaton:
         """For the own modes of `rules.block(banks)`, while the other banks follow the plan, or else stay.

@@ -72,7 +72,9 @@ def simulate_relaxed(scenario: Source, *, progress: Progress | None = None) -> R
     """The floor: a controller that sees the true state, knows no rule, and may run a blend of modes."""
     with ctrl_c_guard() as interrupts:
         loop = _Loop(load(scenario, overrides={"rules": []}), "relaxed")
-        return loop.follow(_relaxed(loop.scenario, Planner(loop.scenario), loop.plant), interrupts, progress)
+        return loop.follow(
+            _relaxed(loop.scenario, Planner(loop.scenario, blends=True), loop.plant), interrupts, progress
+        )
 
 
 def solve(scenario: Source) -> Run:

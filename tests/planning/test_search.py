@@ -68,7 +68,7 @@ def narrow_passes(monkeypatch, name, budget, times):
         search.best = start
         search._consider(start)
         for turn, style in enumerate(tuning.STYLES):
-            search._run_passes([style], search._effort.width, turn)
+            search._run_passes((0,), [style], search._effort.width(search._model.n_modes), turn)
         merits.append(search.best.merit)
         return search.best
 
@@ -106,8 +106,10 @@ def without_extremes(moves):
 def without_feedback():
     make = MoveMaker.__call__
 
-    def changed(maker, model, incumbent, own, relaxed):
-        return make(maker, model, incumbent, own and own._replace(gains=None), relaxed._replace(gains=None))
+    def changed(maker, model, block, incumbent, own, relaxed):
+        return make(
+            maker, model, block, incumbent, own and own._replace(gains=None), relaxed._replace(gains=None)
+        )
 
     return MoveMaker, "__call__", changed
 
@@ -150,7 +152,7 @@ def test_widening_pays(monkeypatch):
 def test_a_narrow_pass_never_loses_the_last_plan(monkeypatch):
     first = first_plan("pumps", 1)
     _, planner = planner_of("pumps", 1)
-    monkeypatch.setattr(planner, "_effort", planner._effort._replace(width=2, most_work=0))
+    monkeypatch.setattr(planner, "_effort", planner._effort._replace(labels=0, most_work=0))
     again = first_plan("pumps", 1, previous=first)
     assert again.broken == ()
     assert again.cost <= first.cost
@@ -174,7 +176,7 @@ def test_a_deadline_cuts_the_search_short(monkeypatch):
 
 @pytest.mark.parametrize(("preset", "wider"), [("fast", False), ("accurate", True)])
 def test_the_presets_move_the_width(preset, wider):
-    usual, changed = (Planner(mpc_tv.load(lags(), config=config))._effort.width for config in (None, preset))
+    usual, changed = (Planner(mpc_tv.load(lags(), config=config))._effort.labels for config in (None, preset))
     assert changed != usual and (changed > usual) is wider
 
 

@@ -25,6 +25,7 @@ The method is direct multiple shooting, with RK4 or Radau collocation inside eac
 interior-point solver.
 
     stage.py       one interval's variables, cost and constraints, scaled
+    simplex.py     the weights of each bank
     copies.py      which inputs have a variable for each mode
     derivatives.py its values and derivatives as functions
     shooting.py    N stages joined by their gaps, with sparse derivatives

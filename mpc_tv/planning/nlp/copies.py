@@ -9,9 +9,9 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Bools, Floats
-from mpc_tv.model.plant import Plant
 from mpc_tv.planning.checks import Check
 from mpc_tv.planning.input_ranges import resting_inputs
+from mpc_tv.planning.interval import Interval
 
 UNUSED = -1
 
@@ -19,10 +19,11 @@ UNUSED = -1
 class InputCopies:
     """The map from (mode, input) to the relaxed problem's variables."""
 
-    def __init__(self, plant: Plant, checks: list[Check]) -> None:
-        self._plant, self.rest = plant, resting_inputs(plant)
-        modes, u = range(len(plant.modes)), plant.symbols.u
-        rates = [ca.vertcat(plant.dynamics[m], plant.running[m]) for m in modes]
+    def __init__(self, interval: Interval, *, shared: bool) -> None:
+        """With `shared` no input is copied, as with several banks, or where a blend is to be applied."""
+        plant, checks, self._cases = interval.plant, interval.checks, interval.cases
+        self._plant, self.rest, u = plant, resting_inputs(plant), plant.symbols.u
+        rates = list(map(ca.vertcat, self._cases(plant.dynamics), self._cases(plant.running)))
         self._reads = {check: self._read_by(check) for check in checks}
         self.used: Bools = np.array([self._inputs_in(column) for column in rates]) | (
             plant.change_penalty > 0
@@ -34,6 +35,8 @@ class InputCopies:
         for _ in plant.inputs:  # an input that shares a limit with a copied one must follow it
             for check in filter(self.splits, checks):
                 self.copied |= self._reads[check].any(axis=0)
+
+        self.copied &= not shared
 
         self.index = np.full(self.used.shape, UNUSED)
         owners: list[
@@ -61,7 +64,7 @@ class InputCopies:
     def spread(self, values: Floats) -> Floats:
         """From (N, variables) to (N, modes, inputs)."""
         if not len(self):
-            return np.tile(self.rest, (len(values), len(self.index), 1))
+            return np.zeros((len(values), len(self.index), 1)) + self.rest
         return np.where(self.used, values[:, self.index], self.rest)
 
     def gather(self, inputs: Floats) -> Floats:
@@ -69,12 +72,14 @@ class InputCopies:
 
     def mean(self, alpha: Floats, inputs: Floats) -> Floats:
         """(N, inputs): each input's mean by weight, over the modes that use it."""
-        weights = alpha[:, :, None] * self.used + 1e-30
+        weights = (
+            alpha[:, :, None] if self._cases.listed else np.ones((len(alpha), 1, 1))
+        ) * self.used + 1e-30
         return (weights * inputs).sum(axis=1) / weights.sum(axis=1)
 
     def _read_by(self, check: Check) -> Bools:
-        reads = np.zeros((len(self._plant.modes), len(self._plant.inputs)), dtype=bool)
-        for mode in check.constraint.modes if check.by_input else ():
+        reads = np.zeros((len(self._cases), len(self._plant.inputs)), dtype=bool)
+        for mode in check.cases if check.by_input else ():
             reads[mode] = self._inputs_in(check.rows(mode))
         return reads
 

@@ -133,14 +133,12 @@ class Relaxation:
         stage, plant = self._stage, self._stage.interval.plant
         part = stage.variables
         for bounds, states, inputs, weight in (
-            (self._arrays.lbx, plant.state_min, plant.input_min, 0),
-            (self._arrays.ubx, plant.state_max, plant.input_max, 1),
+            (self._arrays.lbx, plant.state_min, plant.input_min, 0.0),
+            (self._arrays.ubx, plant.state_max, plant.input_max, stage.simplex.upper),
         ):
             self._by_node(bounds)[:, part["x"]] = states / self._scales.states
             self._by_stage(bounds)[:, part["u"]] = (inputs / stage.input_scale)[stage.copies.inputs]
-            # With more modes one row bounds the weights' sum.
-            if weight == 0 or len(plant.modes) == 2:
-                self._by_stage(bounds)[:, part["alpha"]] = weight
+            self._by_stage(bounds)[:, part["alpha"]] = weight
         self._by_stage(self._arrays.lbx)[:, part["hard"]] = 0
 
     def _pose(self, data: NlpData) -> None:
@@ -148,7 +146,7 @@ class Relaxation:
         part, interval = stage.variables, stage.interval.layout
         local[:n, stage.local["interval"]] = data.intervals
         local[:n, stage.local["available"]] = data.available
-        local[:n, stage.local["stand_in"]] = data.available / data.available.sum(axis=1, keepdims=True)
+        local[:n, stage.local["stand_in"]] = stage.simplex.stand_in(data.available)
         local[:, stage.local["counted"]] = 1
         local[0, stage.local["counted"]] = data.earlier_mode >= 0
         if n < self._n:  # a horizon that ends early is padded with intervals of no length
@@ -165,8 +163,8 @@ class Relaxation:
         if stage.penalised:
             first[part["earlier_inputs"]] = (data.earlier_inputs / stage.input_scale)[stage.penalised]
         if stage.limits_variation:
-            first[part["earlier_alpha"]][data.earlier_mode] = 1
-            allowance = np.full(n, self._n + 1) if data.allowance is None else data.allowance
+            first[part["earlier_alpha"]] = stage.interval.plant.space.one_hot(max(data.earlier_mode, 0))
+            allowance = np.full(n, self._n * stage.simplex.size) if data.allowance is None else data.allowance
             # The margin leaves an interior where the allowance is 0, or is used up by what the rules force.
             self._by_node(self._arrays.ubx)[1:, part["variation"].start] = (
                 self._pad(allowance.astype(float)) + 1e-4
@@ -180,17 +178,18 @@ class Relaxation:
     def _start_from(self, guess: Iterate, push: float) -> None:
         stage, arrays = self._stage, self._arrays
         part, stages, nodes = stage.variables, self._by_stage(arrays.x0), self._by_node(arrays.x0)
-        modes = guess.alpha.shape[1]
-        alpha = self._pad(guess.alpha) * (1 - modes * push) + push
+        alpha = self._pad(guess.alpha)
+        if push:
+            alpha = alpha * (1 - push / stage.simplex.even) + push
         states = self._pad(guess.states, 1) / self._scales.states
         arrays.x0[:] = 0
         nodes[:, part["x"]] = states
-        stages[:, part["alpha"]] = alpha[:, 1:]
+        stages[:, part["alpha"]] = alpha[:, stage.simplex.free]
         if len(stage.copies):
             low, high = self._by_stage(arrays.lbx)[0, part["u"]], self._by_stage(arrays.ubx)[0, part["u"]]
             margin, inputs = push * np.minimum(high - low, 1), self._pad(guess.inputs) / stage.input_scale
             stages[:, part["u"]] = np.clip(stage.copies.gather(inputs), low + margin, high - margin)
-            nodes[1:, part["earlier_inputs"]] = np.einsum("km,kmj->kj", alpha, inputs[..., stage.penalised])
+            nodes[1:, part["earlier_inputs"]] = stage.copies.mean(alpha, inputs)[:, stage.penalised]
         nodes[0] = arrays.lbx[: stage.carried]
         if stage.interval.integrator.points:
             fractions = stage.interval.integrator.nodes[1:, None]
@@ -200,9 +199,9 @@ class Relaxation:
             nodes[1:, part["earlier_alpha"]] = alpha
             stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
             nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
-        evaluate(self._values)
         stages[:, part["hard"]] = push
         if stage.soft:  # each slack starts at the guess's violation
+            evaluate(self._values)
             starts = stage.equalities + stage.soft_rows
             excess = np.maximum.reduceat(self._rows[:, : starts[-1]], starts[:-1], axis=1)
             stages[:, part["soft"]] = np.fmin(np.fmax(excess, 0), 1e6)
@@ -220,6 +219,7 @@ class Relaxation:
         of_bounds[:, hard] = -1  # an idle slack's whole price
 
     def _largest_gap(self) -> float:
+        evaluate(self._values)
         rows = self._rows[:, : self._stage.dynamics].copy()
         rows[:, : self._stage.carried] += self._by_node(self._arrays.x0)[1:]
         return float(np.abs(rows).max())
@@ -227,10 +227,8 @@ class Relaxation:
     def _solution(self, data: NlpData, elasticity: float) -> Iterate:
         stage, copies, n = self._stage, self._stage.copies, len(data.intervals)
         part, stages = stage.variables, self._by_stage(self._arrays.x)
-        free = stages[:n, part["alpha"]]
-        kept = np.maximum(np.hstack([1 - free.sum(axis=1, keepdims=True), free]), 0) * data.available
-        alpha = kept + self._local[:n, stage.local["stand_in"]] * (1 - kept.sum(axis=1, keepdims=True))
-        alpha = np.maximum(alpha, 0)
+        stand_in = self._local[:n, stage.local["stand_in"]]
+        alpha = np.maximum(stage.simplex.weights(stages[:n, part["alpha"]], data.available, stand_in), 0)
         inputs = copies.spread(stages[:n, part["u"]] * stage.input_scale[copies.inputs])
         slacks = stages[:, part["hard"]]
         of_rows = self._arrays.lam_g.reshape(self._n, -1)[:n]

@@ -27,9 +27,11 @@ def find_scales(stage: Stage, samples: Floats, inputs: Floats, signals: Floats) 
     states = np.where(np.isnan(plant.state_nominal), _or_one(typical), plant.state_nominal)
 
     x, u = plant.symbols.x, plant.symbols.u
-    rates = ca.hcat([ca.diag(ca.jacobian(dynamics, x)) for dynamics in plant.dynamics])
-    rows = [ca.vcat([check.rows(mode) for mode in check.constraint.modes]) for check in stage.hard]
+    rates = ca.hcat([ca.diag(ca.jacobian(dynamics, x)) for dynamics in stage.interval.cases(plant.dynamics)])
+    rows = [ca.vcat([check.rows(mode) for mode in check.cases]) for check in stage.hard]
     gradients = [ca.jacobian(row, ca.vertcat(x, u)) for row in rows]
+    even = ca.SX(ca.DM(stage.simplex.even))
+    rates, *gradients = ca.substitute([rates, *gradients], [plant.weights.symbol], [even])
     point = (plant.initial_state, inputs, signals, plant.parameter_values, 0)
     rates, *slopes = (
         np.nan_to_num(np.abs(value.full()), posinf=0)

@@ -13,6 +13,7 @@ from mpc_tv.planning.input_ranges import input_scale
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.layout import Layout
 from mpc_tv.planning.nlp.copies import InputCopies
+from mpc_tv.planning.nlp.simplex import Simplex
 
 HUGE = 1e20  # stands for a value that is not finite
 CLEARANCE = 1e-3  # how far inside its limit a row lies where it does not apply
@@ -27,17 +28,18 @@ class Stage:
     zero, and the inequalities, which are at most zero. `local` numbers differ from stage to stage.
     """
 
-    def __init__(self, interval: Interval, limits_variation: bool) -> None:
+    def __init__(self, interval: Interval, limits_variation: bool, share_inputs: bool = False) -> None:
         self.interval, self.limits_variation = interval, limits_variation
         plant = interval.plant
-        nx, modes = len(plant.states), len(plant.modes)
-        self.copies = InputCopies(plant, interval.checks)
+        self.simplex = Simplex(plant.space)
+        nx, modes = len(plant.states), self.simplex.size
+        self.copies = InputCopies(interval, shared=share_inputs or not interval.cases.listed)
         self.penalised = np.flatnonzero(plant.change_penalty).tolist()
         self.hard = [check for check in interval.checks if check.hard]
         self.soft = [check for check in interval.checks if not check.hard and self._takes_slack(check)]
         self._limits = [check for check in self.hard if not check.constraint.equality]
         self._balances = [check for check in self.hard if check.constraint.equality]
-        self.balances = sum(len(c.constraint.modes) if self.copies.splits(c) else 1 for c in self._balances)
+        self.balances = sum(len(c.cases) if self.copies.splits(c) else 1 for c in self._balances)
         self.input_scale = input_scale(plant)
         varied = modes if limits_variation else 0
 
@@ -46,7 +48,7 @@ class Stage:
             earlier_inputs=len(self.penalised),
             earlier_alpha=varied,
             variation=min(varied, 1),
-            alpha=modes - 1,  # the first mode takes the rest
+            alpha=len(self.simplex.free),
             u=len(self.copies),
             inner=nx * interval.integrator.points,
             soft=len(self.soft),
@@ -75,7 +77,8 @@ class Stage:
         interval, part, given = self.interval, self._part, self._given
         scale = given["state_scale"]
         self._x = part["x"] * scale
-        self._alpha = self._weights()
+        alpha = self.simplex.weights(part["alpha"].T, given["available"].T, given["stand_in"].T).T
+        self._alpha = ca.vertsplit(alpha) if interval.cases.listed else [ca.SX(1)]  # of each case
         variables = part["u"] * ca.DM(self.input_scale[self.copies.inputs])
         self._u = {mode: self.copies.of_mode(mode, variables) for mode in range(len(self._alpha))}
         before = ca.SX.zeros(len(self.input_scale), 1)
@@ -93,10 +96,8 @@ class Stage:
         collocation = ca.vec(step.residual / ca.repmat(residual_scale, 1, points))
         soft = [self._soft_rows(check) for check in self.soft]
         limits = [*soft, *map(self._limit_rows, self._limits)]
-        if len(self._alpha) > 2:
-            limits.append(ca.sum1(part["alpha"]) - 1)
+        limits += [ca.dot(ca.DM(row), part["alpha"]) - 1 for row in self.simplex.sums]
         if self.limits_variation:
-            alpha = ca.vcat(self._alpha)
             change = given["counted"] * (alpha - part["earlier_alpha"])
             limits += [change - part["change"], -change - part["change"]]
             following += [alpha, part["variation"] + ca.sum1(part["change"]) / 2]
@@ -110,7 +111,9 @@ class Stage:
         cost += ca.sumsqr(part["soft"]) + ca.sum1(part["hard"]) + self._tether()
         rows = ca.densify(ca.vertcat(-ca.vcat(following), collocation, self._balance_rows(), *limits))
         self.cost, self.rows = ca.substitute(
-            [cost, rows], [interval.data, interval.parameters], [given["interval"], given["parameters"]]
+            [cost, rows],
+            [interval.data, interval.parameters, interval.plant.weights.symbol],
+            [given["interval"], given["parameters"], alpha],
         )
         self.dynamics = self.carried + collocation.numel()  # the number of rows that the integrator makes
         self.equalities = self.dynamics + self.balances
@@ -118,22 +121,13 @@ class Stage:
         # Where each soft check's rows begin among the inequalities, and where the last one's end.
         self.soft_rows = np.cumsum([0, *(block.numel() for block in soft)])
 
-    def _weights(self) -> list[ca.SX]:
-        """The weight of a mode that is not available goes to a stand-in.
-
-        Bounds that pin a weight would leave an interior-point method no interior, and would change the
-        problem's structure from step to step.
-        """
-        free = ca.vertcat(1 - ca.sum1(self._part["alpha"]), self._part["alpha"])
-        kept = self._given["available"] * free
-        return ca.vertsplit(kept + self._given["stand_in"] * (1 - ca.sum1(kept)))
-
     def _excess(self, check: Check, mode: int) -> ca.SX:
         return self.interval.excess(check, mode, self._x, self._end, self._u[mode])
 
     def _takes_slack(self, check: Check) -> bool:
         """A slack weighted by a mode would be free, and so unbounded, wherever that mode is off."""
-        return not (check.by_mode or check.constraint.equality or self.copies.splits(check))
+        by_case = check.by_mode and self.interval.cases.listed
+        return not (by_case or check.constraint.equality or self.copies.splits(check))
 
     def _soft_rows(self, check: Check) -> ca.SX:
         """The slack is scaled so that its square is the scaled penalty."""
@@ -156,7 +150,7 @@ class Stage:
 
     def _hard_rows(self, check: Check, absent: float, idle: float) -> ca.SX:
         """`absent` stands where the check does not apply, and `idle` in a mode to which it does not."""
-        modes, scale = check.constraint.modes, self._given["hard_scale"][self.hard.index(check)]
+        modes, scale = check.cases, self._given["hard_scale"][self.hard.index(check)]
         if self.copies.splits(check):
             available = self._given["available"]
             excess = ca.vcat(
@@ -198,6 +192,6 @@ class Stage:
         return total
 
     def _squared_violation(self, check: Check, mode: int) -> ca.SX:
-        if check.constraint.equality and mode in check.constraint.modes:
+        if check.constraint.equality and mode in check.cases:
             return self._excess(check, mode)[0] ** 2  # the square of |g| has no curvature at g = 0
         return self.interval.violation(check, mode, self._x, self._end, self._u[mode]) ** 2

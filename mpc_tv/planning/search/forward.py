@@ -32,7 +32,8 @@ BEST, RIVAL = range(2)  # the plans that a search returns
 class Moves(NamedTuple):
     """What a label can do in each interval: run a mode with the inputs `offset + gain · x`."""
 
-    modes: Ints  # (moves,), with equal modes side by side
+    modes: Ints  # (moves,), with equal modes side by side; these are the automaton's
+    of_plant: Ints  # (N, moves): the same, or with several banks the mode of them all
     enabled: Bools  # (N, moves)
     offsets: Floats  # (N, moves, inputs)
     gains: Floats  # (N, moves, inputs, states)
@@ -81,7 +82,7 @@ def new_scratch(
     model: CompiledModel, automaton: Automaton, moves: Moves, guide: Guide, width: int
 ) -> Scratch:
     n, most, row = len(model.data), width * len(moves.modes), len(model.start)
-    rules = (width * len(model.entries), len(automaton.state))
+    rules = (width * automaton.n_modes, len(automaton.state))
     first, second = (
         Layer(np.empty(most, LABEL), np.empty((most, row)), np.empty(rules), np.empty(most, np.int64))
         for _ in range(2)
@@ -189,7 +190,7 @@ def _extend(
                 for i in range(nx):
                     value += moves.gains[k, move, j, i] * work.rows[b, i]
                 work.inputs[b, j] = value
-        advance(model, k, mode, size, work.rows, work.inputs, new.rows[count:])
+        advance(model, k, moves.of_plant[k, move], size, work.rows, work.inputs, new.rows[count:])
 
         for b in range(size):
             place, row, label = work.batch[b], new.rows[count], new.labels[count]
@@ -313,4 +314,4 @@ def inputs_along(model: CompiledModel, moves: Moves, chosen: Ints, rows: Floats,
             inputs[k, j] = moves.offsets[k, move, j]
             for i in range(model.nx):
                 inputs[k, j] += moves.gains[k, move, j, i] * rows[k, i]
-        advance(model, k, moves.modes[move], ZERO + 1, rows[k:], inputs[k:], rows[k + 1 :])
+        advance(model, k, moves.of_plant[k, move], ZERO + 1, rows[k:], inputs[k:], rows[k + 1 :])

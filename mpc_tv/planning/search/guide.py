@@ -14,16 +14,28 @@ Where the relaxed problem is convex, cost so far + p·(x − x*) bounds a label'
 constant. So a label that lies more than the gap behind the best by this measure is dropped.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_tv.arrays import Floats
+from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.rollout import CompiledModel, Rollout
 from mpc_tv.planning.search.adjoint import costates_along
 from mpc_tv.planning.tuning import BOUND, MOST_AXES, Style
 from mpc_tv.rounding.sequences import count_switches
+from mpc_tv.rules import Automaton
+
+
+class Neighbourhood(NamedTuple):
+    """The plans that one pass may try: all, or with several banks those that change just a block of them."""
+
+    automaton: Automaton  # over the block's own modes
+    modes: Ints  # (N, own modes): the plant's mode for each
+    incumbent: Ints  # (N,): in its own modes
+    states: Ints  # those on which the block acts
+    share: float  # of all banks
 
 
 class Guide(NamedTuple):
@@ -51,9 +63,9 @@ def make_guide(
     incumbent: Rollout,
     own: Iterate | None,
     relaxed: Iterate,
-    previous: int,
+    block: Neighbourhood,
 ) -> Guide:
-    """`own` is the solution for the incumbent's inputs, if the plant has any; `previous` the active mode."""
+    """`own` is the solution for the incumbent's inputs, if the plant has any."""
     n, total = model.n, len(model.data)
     reference = own if style.local else relaxed
     if reference is not None and reference.costates is not None:
@@ -64,30 +76,25 @@ def make_guide(
     else:
         states, costates = _finite(incumbent.states[1:]), costates_along(model, incumbent)
     gap = optimality_gap(model, incumbent, relaxed)
-    switches = max(count_switches(incumbent.modes[:n], previous), 2)
-    trusted = relaxed.cost is not None and np.isfinite(incumbent.merit) and not incumbent.totals(total)[1]
-    margin = BOUND * gap * total / n if trusted else np.inf
-    return Guide(
-        states,
-        costates,
-        _axes(model, incumbent, relaxed),
-        style.curvature * gap / n,
-        2 * gap / switches,
-        float(margin),
-    )
+    switches = max(count_switches(block.incumbent[:n], block.automaton.previous), 2)
+    trusted = relaxed.cost is not None and math.isfinite(incumbent.merit) and not incumbent.totals(total)[1]
+    margin = BOUND * gap * total / n if trusted else math.inf
+    axes, gap = _axes(model, incumbent, relaxed, block.states), gap * block.share
+    return Guide(states, costates, axes, style.curvature * gap / n, 2 * gap / switches, float(margin))
 
 
-def _axes(model: CompiledModel, incumbent: Rollout, relaxed: Iterate) -> Floats:
-    """Scaled so that |A (x − x*)|² is 1 on average along the incumbent."""
-    n, nx = model.n, model.nx
-    states = _finite(incumbent.states[: n + 1])
+def _axes(model: CompiledModel, incumbent: Rollout, relaxed: Iterate, moved: Ints) -> Floats:
+    """Among the moved states, and scaled so that |A (x − x*)|² is 1 on average along the incumbent."""
+    states = _finite(incumbent.states[: model.n + 1])
     # Without a relaxed solution, the plan's own swings must do.
-    deviations = states - (states.mean(axis=0) if relaxed.cost is None else relaxed.states)
-    covariance = deviations.T @ deviations / n
-    size = np.sqrt(covariance.diagonal() + (1e-4 * model.state_scales) ** 2)
-    variances, directions = np.linalg.eigh(covariance / size / size[:, None] + 0.05 * np.eye(nx))
-    count = min(nx, MOST_AXES)
-    return (directions[:, -count:] / np.sqrt(count * variances[-count:])).T.copy() / size
+    deviations = (states - (states.mean(axis=0) if relaxed.cost is None else relaxed.states))[:, moved]
+    covariance = deviations.T @ deviations / model.n
+    size = np.sqrt(covariance.diagonal() + (1e-4 * model.state_scales[moved]) ** 2)
+    variances, directions = np.linalg.eigh(covariance / size / size[:, None])
+    count = min(len(moved), MOST_AXES)
+    axes = np.zeros((count, model.nx))
+    axes[:, moved] = (directions[:, -count:] / np.sqrt(count * (variances[-count:] + 0.05))).T / size
+    return axes
 
 
 def _finite(states: Floats) -> Floats:

@@ -22,6 +22,7 @@ from mpc_tv.planning.nlp.copies import InputCopies
 from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.rollout import CompiledModel, Rollout
 from mpc_tv.planning.search.forward import Moves
+from mpc_tv.planning.search.guide import Neighbourhood
 from mpc_tv.planning.tuning import EXTREME
 
 INCUMBENT, RELAXED, LESS, MORE = KINDS = range(4)
@@ -33,22 +34,27 @@ class MoveMaker:
 
     def __init__(self, interval: Interval, copies: InputCopies, n: int) -> None:
         plant = interval.plant
-        self._copies, self._scale, self._modes = copies, input_scale(plant), np.arange(len(plant.modes))
+        self._copies, self._scale, self._cases = copies, input_scale(plant), interval.cases
         self._own = copies.used & copies.copied  # (modes, inputs)
         self._reach = self._scale * np.where(np.isfinite(plant.input_max - plant.input_min), _FAR, 1)
         self._parameters = len(plant.parameters)
         self._slopes = Mapped(_slope_function(interval), n) if self._own.any() else None
 
     def __call__(
-        self, model: CompiledModel, incumbent: Rollout, own: Iterate | None, relaxed: Iterate
+        self,
+        model: CompiledModel,
+        block: Neighbourhood,
+        incumbent: Rollout,
+        own: Iterate | None,
+        relaxed: Iterate,
     ) -> Moves:
-        n, count, nu = len(model.data), len(self._modes), len(self._scale)
+        (n, count), nu = block.modes.shape, len(self._scale)
+        modes = np.arange(count)
         if not nu:
-            enabled = np.ones((n, count), dtype=bool)
-            return Moves(
-                self._modes, enabled, np.empty((n, count, 0)), np.empty((n, count, 0, 0)), incumbent.modes
-            )
+            enabled, offsets = np.ones((n, count), dtype=bool), np.empty((n, count, 0))
+            return Moves(modes, block.modes, enabled, offsets, np.empty((n, count, 0, 0)), block.incumbent)
 
+        used = self._copies.used[self._cases.of(modes)]
         k = np.minimum(np.arange(n), len(relaxed.alpha) - 1)
         offsets, gains = np.zeros((n, count, len(KINDS), nu)), np.zeros((n, count, len(KINDS), nu, model.nx))
         enabled = np.zeros((n, count, len(KINDS)), dtype=bool)
@@ -60,7 +66,7 @@ class MoveMaker:
 
         if own is not None and own.gains is not None:
             gains[:, :, [INCUMBENT, LESS, MORE]] = own.gains[k, :, None]
-        running = incumbent.modes[:, None] == self._modes
+        running = block.incumbent[:, None] == modes
         shared = ~self._copies.copied
         offsets[:, :, INCUMBENT] = np.where(
             running[..., None], incumbent.inputs[:, None], offsets[:, :, INCUMBENT]
@@ -68,10 +74,10 @@ class MoveMaker:
         for kind in (INCUMBENT, LESS, MORE):
             offsets[:, :, kind, shared] = incumbent.inputs[:, None, shared]
         enabled[:, :, INCUMBENT] = running | shared.any()
-        enabled[:, :, RELAXED] = self._copies.used.any(axis=1) | ~running
+        enabled[:, :, RELAXED] = used.any(axis=1) | ~running
         if relaxed.costates is None:  # no solver: the ends of the inputs' ranges are all that is known
-            enabled[:, :, [LESS, MORE]] = self._copies.used.any(axis=1, keepdims=True)
-            offsets[:, :, LESS:] += np.array([[-1], [1]]) * self._reach * self._copies.used[:, None]
+            enabled[:, :, [LESS, MORE]] = used.any(axis=1, keepdims=True)
+            offsets[:, :, LESS:] += np.array([[-1], [1]]) * self._reach * used[:, None]
         elif self._slopes is not None:
             enabled[:, :, [LESS, MORE]] = self._own.any(axis=1, keepdims=True)
             offsets[:, :, LESS:] += self._towards_vertices(model, relaxed, relaxed.costates)[k]
@@ -79,11 +85,12 @@ class MoveMaker:
         offsets -= np.einsum("kmcji,kci->kmcj", gains, np.nan_to_num(references, posinf=0, neginf=0))
         flat = (n, count * len(KINDS))
         return Moves(
-            np.repeat(self._modes, len(KINDS)),
+            np.repeat(modes, len(KINDS)),
+            np.repeat(block.modes, len(KINDS), axis=1),
             enabled.reshape(flat),
             offsets.reshape(*flat, nu),
             gains.reshape(*flat, nu, model.nx),
-            incumbent.modes * len(KINDS) + INCUMBENT,
+            block.incumbent * len(KINDS) + INCUMBENT,
         )
 
     def _towards_vertices(self, model: CompiledModel, relaxed: Iterate, costates: Floats) -> Floats:

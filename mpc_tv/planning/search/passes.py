@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpc_tv.arrays import Bools
 from mpc_tv.planning import tuning
 from mpc_tv.planning.horizon import Horizon
 from mpc_tv.planning.native import deadline_clock
 from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.rollout import CompiledModel, Rollout, simulate
 from mpc_tv.planning.search.forward import Moves, PassSettings, inputs_along, new_scratch, search
-from mpc_tv.planning.search.guide import make_guide, optimality_gap
+from mpc_tv.planning.search.guide import Neighbourhood, make_guide, optimality_gap
 from mpc_tv.planning.search.inputs import InputProblem
 from mpc_tv.planning.search.moves import MoveMaker
 from mpc_tv.planning.tuning import Style
@@ -28,23 +29,24 @@ from mpc_tv.planning.tuning import Style
 class SearchEffort(NamedTuple):
     """What a planner spends on the search. Work is counted in labels made: width × moves × intervals."""
 
-    width: int  # of an ordinary pass
+    labels: float  # the width of an ordinary pass, for each mode^(2/3)
     sure_work: float  # passes of up to this much are made whether or not they pay
     most_work: float  # of any pass
     threads: bool  # whether two passes may run side by side
 
+    def width(self, modes: int) -> int:
+        """It grows with the modes, since each needs labels of its own."""
+        return max(2, round(self.labels * modes ** (2 / 3)))
+
 
 def choose_effort(
-    modes: int, factor: float, *, open_loop: bool, inputs: bool, implicit: int, compiled: bool
+    factor: float, *, open_loop: bool, inputs: bool, implicit: int, compiled: bool
 ) -> SearchEffort:
-    """The width grows with the modes, since each needs labels of its own.
-
-    `implicit` counts the collocation states, for which every label must run Newton's method.
-    """
+    """`implicit` counts the collocation states, for which every label must run Newton's method."""
     share = tuning.IMPLICIT_STATES / (tuning.IMPLICIT_STATES + implicit)
-    width = factor * share * tuning.WIDTH * modes ** (2 / 3) * (tuning.INPUT_WIDTH if inputs else 1)
+    labels = factor * share * tuning.WIDTH * (tuning.INPUT_WIDTH if inputs else 1)
     sure, most = (factor * share**2 * work for work in (tuning.SURE_WORK * open_loop, tuning.MOST_WORK))
-    return SearchEffort(max(2, round(width)), sure, most, threads=compiled)
+    return SearchEffort(labels, sure, most, threads=compiled)
 
 
 class StepSearch:
@@ -58,7 +60,10 @@ class StepSearch:
         moves: MoveMaker,
         inputs: InputProblem | None,
         effort: SearchEffort,
+        reach: Bools,
     ) -> None:
+        """`reach` is (banks, states): where a bank acts on a state."""
+        self._reach = reach
         self._horizon, self._model, self._relaxed = horizon, model, relaxed
         self._moves, self._inputs, self._effort = moves, inputs, effort
         self._deadline = math.inf if horizon.request.deadline is None else horizon.request.deadline
@@ -69,11 +74,11 @@ class StepSearch:
         """`turn` counts the steps, and picks the style."""
         self.best = start
         self._consider(start)
-        width, styles = self._effort.width, tuning.STYLES
+        width, styles = self._effort.width(self._model.n_modes), tuning.STYLES
         for widening in range(tuning.MOST_WIDENINGS + 1):
             before = self.best
             chosen = [styles[(turn + i) % len(styles)] for i in range(2 if widening else 1)]
-            work, exact = self._run_passes(chosen, width, turn)
+            work, exact = self._run_passes((0,), chosen, width, turn)
             turn, width, work = turn + len(chosen), 4 * width, 4 * work
             if exact or work > self._effort.most_work or time.monotonic() > self._deadline:
                 break
@@ -81,25 +86,49 @@ class StepSearch:
                 break
         return self.best
 
-    def _should_widen(self, before: Rollout, widenings: int) -> bool:
-        model, last, first = self._model, self._horizon.request.previous, self._horizon.guess is None
-        if self.best.totals(model.n)[1] and self._relaxed.feasible:
-            # Where the last step's widest search found no way either, this one is unlikely to.
-            return first or last is None or not last.broken or not widenings
-        share = tuning.FIRST_GAIN if first else tuning.LATER_GAIN
-        pays = before.merit - self.best.merit > share * optimality_gap(model, self.best, self._relaxed)
-        return (first and widenings < tuning.FIRST_WIDENINGS) or (pays and (first or widenings < 2))
+    def _can_be_mended(self, tries: int) -> bool:
+        """Whether the incumbent breaks a hard limit that more searching may keep."""
+        last = self._horizon.request.previous
+        if not (self.best.totals(self._model.n)[1] and self._relaxed.feasible):
+            return False
+        # Where the last step's whole search found no way either, this one is unlikely to.
+        return self._horizon.guess is None or last is None or not last.broken or not tries
 
-    def _run_passes(self, styles: list[Style], width: int, turn: int) -> tuple[int, bool]:
-        """All start from one incumbent, so threads change nothing. Returns one's work, and if it is exact."""
-        moves = self._moves(self._model, self.best, self._own, self._relaxed)
-        work = width * int(np.count_nonzero(moves.enabled))
-        early = (
-            0 if self._inputs is None else math.ceil(tuning.EARLY[turn % len(tuning.EARLY)] * self._model.n)
+    def _should_widen(self, before: Rollout, widenings: int) -> bool:
+        model, first = self._model, self._horizon.guess is None
+        if self._can_be_mended(widenings) or (first and widenings < tuning.FIRST_WIDENINGS):
+            return True
+        share = tuning.FIRST_GAIN if first else tuning.LATER_GAIN
+        gain = before.merit - self.best.merit
+        return (
+            gain > 0
+            and gain > share * optimality_gap(model, self.best, self._relaxed)
+            and (first or widenings < 2)
         )
 
+    def _neighbourhood(self, banks: tuple[int, ...]) -> Neighbourhood:
+        rules, plan = self._horizon.rules, self.best.modes
+        automaton, block = rules.automaton(banks, plan), rules.block(banks)
+        own = np.arange(automaton.n_modes)
+        modes = own + 0 * plan[:, None] if self._horizon.space.listed else block.merged(plan[:, None], own)
+        states = np.flatnonzero(self._reach[list(banks)].any(axis=0))
+        return Neighbourhood(automaton, modes, block.own(plan), states, len(banks) / len(self._reach))
+
+    def _run_passes(
+        self, banks: tuple[int, ...], styles: list[Style], width: int, turn: int | None
+    ) -> tuple[int, bool]:
+        """All start from one incumbent, so threads change nothing. Returns one's work, and if it is exact.
+
+        With a `turn` and continuous inputs, they also look for a rival.
+        """
+        block = self._neighbourhood(banks)
+        moves = self._moves(self._model, block, self.best, self._own, self._relaxed)
+        work, early = width * int(np.count_nonzero(moves.enabled)), 0
+        if turn is not None and self._inputs is not None:
+            early = math.ceil(tuning.EARLY[turn % len(tuning.EARLY)] * self._model.n)
+
         def one(style: Style) -> tuple[list[Rollout], bool]:
-            return self._pass(moves, style, width, early)
+            return self._pass(block, moves, style, width, early)
 
         if len(styles) > 1 and self._effort.threads and work > tuning.THREAD_WORK:
             with ThreadPoolExecutor(1) as pool:
@@ -109,12 +138,14 @@ class StepSearch:
             results = [one(style) for style in styles]
         for plans, _ in results:
             for plan in plans:
-                self._consider(plan)
+                self._offer(plan)
         return work, self._inputs is None and any(exact for _, exact in results)
 
-    def _pass(self, moves: Moves, style: Style, width: int, early: int) -> tuple[list[Rollout], bool]:
-        model, automaton, incumbent = self._model.with_own_work_space(), self._horizon.automaton, self.best
-        guide = make_guide(model, style, incumbent, self._own, self._relaxed, automaton.previous)
+    def _pass(
+        self, block: Neighbourhood, moves: Moves, style: Style, width: int, early: int
+    ) -> tuple[list[Rollout], bool]:
+        model, automaton, incumbent = self._model.with_own_work_space(), block.automaton, self.best
+        guide = make_guide(model, style, incumbent, self._own, self._relaxed, block)
         # Violations only add up, so a label with more than the incumbent is lost, unless inputs mend it.
         bounded = self._inputs is None and math.isfinite(incumbent.merit)
         most_violation = incumbent.totals(model.n)[1] * (1 + 1e-9) if bounded else math.inf
@@ -138,14 +169,20 @@ class StepSearch:
             found,
         )
         plans = []
-        for chosen in found[found[:, 0] >= 0]:
+        for chosen in found:
+            if chosen[0] < 0 or (chosen == moves.incumbent).all():
+                continue
             inputs = np.empty_like(incumbent.inputs)
             if inputs.size:
                 inputs_along(model, moves, chosen, incumbent.rows.copy(), inputs)
-            plans.append(simulate(model, moves.modes[chosen], inputs))
+            plans.append(simulate(model, moves.of_plant[np.arange(len(chosen)), chosen], inputs))
         return plans, exact
 
+    def _offer(self, plan: Rollout) -> None:
+        self._consider(plan)
+
     def _consider(self, plan: Rollout) -> None:
+        """Solves for the plan's inputs, if it has any and its modes are new. Keeps it if it is the best."""
         own, key = self._own, plan.modes.tobytes()
         if self._inputs is not None and key not in self._optimised and time.monotonic() < self._deadline:
             self._optimised.add(key)
