@@ -63,12 +63,12 @@ def starts() -> Iterator[tuple[str, Target]]:
         caches = {"MPC_TV_CACHE": folder, "NUMBA_CACHE_DIR": folder}
         first = seconds("-m", "mpc_tv", "run", "fishing", **caches)
         written = {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*.*")}
-        second = seconds("-m", "mpc_tv", "run", "fishing", **caches)
+        second = float(np.median([seconds("-m", "mpc_tv", "run", "fishing", **caches) for _ in range(3)]))
         again = sum(written.get(path) != path.stat().st_mtime_ns for path in Path(folder).rglob("*.*"))
     print(f"\n`run fishing` takes {first:.1f} s and writes {len(written)} cache files; then {second:.1f} s.")
     yield "`--help`", Target("time / that of `import casadi`", usage / casadi, "≤", 1.5)
     yield "`run fishing`", Target("time from empty caches / warm", first / second, "≤", 6)
-    yield "`run fishing`", Target("cache files written the second time", again, "≤", 0)
+    yield "`run fishing`", Target("cache files written by later runs", again, "≤", 0)
 
 
 PARTS = {"horizons": horizons, "starts": starts}

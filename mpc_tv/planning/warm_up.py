@@ -22,6 +22,7 @@ from mpc_tv.planning.search.forward import search
 from mpc_tv.processes import LOST, Subprocess, serve
 from mpc_tv.rounding import round_plan
 from mpc_tv.rules import Automaton, History, follow
+from mpc_tv.rules.conflicts import objections
 from mpc_tv.rules.jit import awaits_cache
 from mpc_tv.rules.layout import DUTY
 from mpc_tv.scenario import Scenario, load
@@ -146,6 +147,7 @@ def _compile_share(choices: dict[str, Any]) -> None:
     """The rounding comes first: by its end, the caller has cached the kernels that lead up to the solver."""
     specimen = _specimen(choices)
     _round_once(specimen)
+    objections(_automaton(specimen))
     Planner(specimen).relax(_first_request(specimen))
 
 
