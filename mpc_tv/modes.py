@@ -84,6 +84,9 @@ class ModeSpace:
 
     banks: tuple[Bank, ...]
     actuators: Actuators = field(default_factory=dict, hash=False)  # none for plain modes
+    tied: tuple[Bank, ...] = field(
+        default=(), compare=False
+    )  # the banks before a small plant's were made one
 
     @classmethod
     def plain(cls, names: Iterable[str]) -> "ModeSpace":
@@ -93,7 +96,7 @@ class ModeSpace:
         return math.prod(map(len, self.banks))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return ModeSpace, (self.banks, self.actuators)  # without what is cached
+        return ModeSpace, (self.banks, self.actuators, self.tied)  # without what is cached
 
     @property
     def listed(self) -> bool:

@@ -132,7 +132,7 @@ def _knots(log: Log, rows: Floats, step: float, lags: list[float]) -> Floats:
     series = [driver.series for driver in log.drivers.values()]
     series += [log.signals.series[name] for name in log.own_signals if name in log.signals.series]
     times = [rows, *(each.knots(begin, end) for each in series)]
-    sent = [driver.series for driver in (log.mode, *log.inputs.values()) if driver is not None]
+    sent = [driver.series for driver in (log.switched | log.inputs).values()]
     times += [each.knots(begin - lag, end - lag) + lag for each in sent for lag in lags]
     if log.own_signals and log.signals.jump_by_formula:  # schedules change on the controller's steps
         times.append(step * np.arange(np.ceil(begin / step), end / step))

@@ -1,6 +1,7 @@
 """A log's columns, matched by name to what the plant measures and to what drives it.
 
-The *drivers* are the mode, the inputs and the signals, as far as the dynamics or the measurements use them.
+The *drivers* are the mode or each actuator, the inputs and the signals, as far as the dynamics or the
+measurements use them.
 """
 
 import logging
@@ -8,6 +9,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,11 +17,16 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, ValidationError
 
+from mpc_tv.arrays import Floats
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError, TableError
+from mpc_tv.model.plant import Plant
 from mpc_tv.model.signals import Series, Signals
+from mpc_tv.model.weights import PerMode, together
+from mpc_tv.modes import ModeSpace
 from mpc_tv.scenario import Scenario
 from mpc_tv.scenario.fields import Text
+from mpc_tv.scenario.signal_sources import describe_span
 from mpc_tv.scenario.sources import read_bytes
 from mpc_tv.scenario.tables import MAX_BYTES, Table, TableOptions, TimeSeries, read_table
 from mpc_tv.scenario.tables.series import SWITCH_WORDS
@@ -42,7 +49,7 @@ class Measured(NamedTuple):
     """The readings of one sensor, and what the model says that it reads in each mode."""
 
     name: str
-    outputs: list[ca.SX]
+    outputs: PerMode
     read: TimeSeries
 
 
@@ -61,7 +68,7 @@ class Log:
     name: str
     clock: Clock
     measured: list[Measured]
-    mode: Driver | None  # by its number; between two modes, the share of the second
+    switched: dict[str, Driver]  # the mode, or each actuator: by number; of two, the share of the second
     inputs: dict[str, Driver]
     logged_signals: dict[str, Driver]
     signals: Signals  # the scenario's, with the logged ones in their place
@@ -69,7 +76,26 @@ class Log:
 
     @property
     def drivers(self) -> dict[str, Driver]:
-        return ({MODE: self.mode} if self.mode else {}) | self.inputs | self.logged_signals
+        return self.switched | self.inputs | self.logged_signals
+
+    def weights(self, space: ModeSpace, times: Floats) -> Floats:
+        """(..., weights) at these times. What has no effect, and so needs no column, is spread evenly."""
+        parts = []
+        for bank in space.banks:
+            part = np.ones((*times.shape, len(bank)))
+            for name in self.switched.keys() & (bank.actuators or [MODE]):
+                own = space.actuators.get(name)
+                numbers = [own.index(taken[name]) for taken in bank.positions] if own else range(len(bank))
+                part *= np.clip(
+                    1 - np.abs(self.switched[name].series.at(times, times)[..., None] - numbers), 0, 1
+                )
+            if (excluded := times[~part.any(axis=-1)]).size:
+                when = describe_span(self.clock, excluded[0])
+                raise TableError(
+                    f"{self.name}: at {when}, {' and '.join(bank.actuators)} are in an excluded combination"
+                )
+            parts.append(part / part.sum(axis=-1, keepdims=True))
+        return np.concatenate(parts, axis=-1)
 
     def with_ramped_inputs(self) -> "Log | None":
         """With straight lines between the rows of each input that may have them; None if none may."""
@@ -84,20 +110,19 @@ class Log:
 def read_log(scenario: Scenario, source: Any, columns: Mapping[str, Any], keys: Mapping[str, Any]) -> Log:
     """`source` is a path or a pandas DataFrame. `keys` hold for all columns, those in `columns` for one."""
     plant, reader = scenario.plant, _LogReader(scenario, source, columns, keys)
-    outputs = {name: [output[row] for output in plant.outputs] for row, name in enumerate(plant.measurements)}
-    for row, name in enumerate(plant.states):
-        outputs.setdefault(name, [plant.symbols.x[row]] * len(plant.modes))
+    each = plant.weights.each
+    outputs = {name: each(itemgetter(row), plant.outputs) for row, name in enumerate(plant.measurements)}
+    for name, state in zip(plant.states, ca.vertsplit(plant.symbols.x), strict=True):
+        outputs.setdefault(name, plant.weights.per_mode(state))
     measured = [Measured(name, outputs[name], read) for name in outputs if (read := reader.series(name))]
     if not measured:
         raise reader.lacks(f"none of the measurements and states {', '.join(outputs)}", next(iter(outputs)))
-    per_mode = [ca.vertcat(f, *(each.outputs[m] for each in measured)) for m, f in enumerate(plant.dynamics)]
-    used = ca.hcat(per_mode)
-    delays = [delay for row, delay in enumerate(plant.delays) if ca.depends_on(used, plant.delayed[row])]
-    used = ca.cse(ca.vertcat(used, *(ca.hcat(delay.sent) for delay in delays)))
-
-    mode = None
-    if not all(ca.is_equal(used[:, m], used[:, 0]) for m in range(1, len(plant.modes))):
-        mode = reader.mode()
+    per_mode = each(ca.vertcat, plant.dynamics, *(sensor.outputs for sensor in measured))
+    sent = [
+        d.sent for row, d in enumerate(plant.delays) if ca.depends_on(together(per_mode), plant.delayed[row])
+    ]
+    per_mode = each(ca.vertcat, per_mode, *sent)
+    used, switched = together(per_mode), {name: reader.switched(name) for name in _acting(plant, per_mode)}
     inputs = {}
     for row, name in enumerate(plant.inputs):
         if ca.depends_on(used, plant.symbols.u[row]):
@@ -110,7 +135,24 @@ def read_log(scenario: Scenario, source: Any, columns: Mapping[str, Any], keys: 
             f"{reader.name} has dates and the model depends on t, so the scenario needs start"
         )
     signals = scenario.signals.replace({name: driver.series for name, driver in logged.items()})
-    return Log(reader.name, reader.clock, measured, mode, inputs, logged, signals, own)
+    return Log(reader.name, reader.clock, measured, switched, inputs, logged, signals, own)
+
+
+def _acting(plant: Plant, per_mode: PerMode) -> list[str]:
+    """The mode, or the actuators, on which an expression depends."""
+    space = plant.space
+    if not space.listed:
+        banks = plant.weights.banks_of(together(per_mode))
+        return [name for name in space.actuators if space.bank_of(name) in banks]
+    columns, needed = ca.cse(list(per_mode)), list(space.actuators) or [MODE]
+    for name in list(needed):  # it can go if modes that agree in all the others have one expression
+        first: dict[tuple[str, ...], ca.SX] = {}
+        keys = (
+            tuple(taken[other] for other in needed if other != name) for taken in space.banks[0].positions
+        )
+        if all(ca.is_equal(first.setdefault(key, own), own) for key, own in zip(keys, columns, strict=True)):
+            needed.remove(name)
+    return needed
 
 
 def _signals(
@@ -156,7 +198,13 @@ class _LogReader:
         self, scenario: Scenario, source: Any, columns: Mapping[str, Any], keys: Mapping[str, Any]
     ) -> None:
         self._scenario, plant = scenario, scenario.plant
-        self._variables = {*plant.measurements, *plant.states, *plant.inputs, *plant.signals, MODE}
+        self._variables = {
+            *plant.measurements,
+            *plant.states,
+            *plant.inputs,
+            *plant.signals,
+            *(plant.actuators or [MODE]),
+        }
         for name in columns:
             if name not in self._variables:
                 advice = suggestion(str(name), sorted(self._variables))
@@ -197,32 +245,36 @@ class _LogReader:
         is_open = not (stated or read.on_change or read.holds) and read.marks == "instant"
         return Driver(Series(*points, repeat=read.repeat), read, is_open)
 
-    def mode(self) -> Driver:
-        """By the modes' names; a plant with two also takes on and off, 1 and 0, or a share in between."""
-        modes = self._scenario.plant.modes
+    def switched(self, variable: str) -> Driver:
+        """The mode or an actuator, by name. Of two, it also takes on and off, 1 and 0, or a share."""
+        plant = self._scenario.plant
+        modes, kind = (plant.actuators[variable], "position") if plant.actuators else (plant.modes, "mode")
+        what = f"the actuator {variable}" if plant.actuators else "the mode"
         off = next((m for m, name in enumerate(modes) if SWITCH_WORDS.get(name.casefold()) == 0), 0)
         words = {word: abs(on - off) for word, on in SWITCH_WORDS.items()} if len(modes) == 2 else {}
         for form in (str.casefold, "'{}".format, str):  # a run's trajectory shields some names with '
             words |= {form(name): float(m) for m, name in enumerate(modes)}
-        for word, name in self._given.get(MODE, self._shared).states.items():
+        for word, name in self._given.get(variable, self._shared).states.items():
             if name not in modes:
-                raise ArgumentError(f"mode: states: there is no mode {name!r}{suggestion(name, modes)}")
+                raise ArgumentError(
+                    f"{variable}: states: there is no {kind} {name!r}{suggestion(name, modes)}"
+                )
             words[word] = words[word.casefold()] = modes.index(name)
-        example = "mode={column: COLUMN, states: {TEXT: " + modes[-1] + ", ...}}"
+        example = variable + "={column: COLUMN, states: {TEXT: " + modes[-1] + ", ...}}"
         try:
-            read = self.series(MODE, words)
+            read = self.series(variable, words)
         except TableError as error:
             raise TableError(
-                f"{error}. The modes are {', '.join(modes)}; for other words, give {example}"
+                f"{error}. The {kind}s are {', '.join(modes)}; for other words, give {example}"
             ) from None
         if read is None:
-            raise self.lacks("no column for the mode", MODE)
+            raise self.lacks(f"no column for {what}", variable)
         times, values, _ = read.points("previous")
         if not read.holds:
             allowed = (values >= 0) & (values <= len(modes) - 1) & ((values % 1 == 0) | (len(modes) == 2))
             if not allowed.all():
                 raise TableError(
-                    f"{self.name}: column {read.column!r} has {values[~allowed][0]:g} for the mode; write "
+                    f"{self.name}: column {read.column!r} has {values[~allowed][0]:g} for {what}; write "
                     f"its name or a number from 0 to {len(modes) - 1}, or give {example}"
                 )
             values = np.abs(values - off) if len(modes) == 2 else values

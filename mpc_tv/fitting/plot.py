@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mpc_tv.arrays import Floats
 from mpc_tv.clock import SECONDS
 from mpc_tv.fitting.grid import Grid
-from mpc_tv.fitting.log import MODE, Log
+from mpc_tv.fitting.log import Log
 from mpc_tv.fitting.validation import Validation
 from mpc_tv.report.canvas import COLOURS, GREY, RED, legend_above, plain, styled
 from mpc_tv.scenario import Scenario
@@ -67,7 +67,10 @@ def plot_fit(scenario: Scenario, log: Log, grid: Grid, outputs: Floats, tested: 
             values = driver.series.at(grid.times, grid.times + 1e-6 * grid.lengths)
             line(axes, values, color=COLOURS[2], lw=1, drawstyle=style)
             axes.set_title(plain(name))
-            if name == MODE and len(modes := scenario.plant.modes) <= 4:
+            if (
+                name in log.switched
+                and len(modes := scenario.plant.actuators.get(name, scenario.plant.modes)) <= 4
+            ):
                 axes.set_yticks(range(len(modes)), [plain(mode, 12) for mode in modes])
         panels[-1].set(xlabel=label, xlim=(0, x(grid.times[-1])))
     return figure

@@ -12,7 +12,6 @@ import numpy as np
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.fitting.grid import Grid
 from mpc_tv.fitting.log import Log
-from mpc_tv.model.blend import blend
 from mpc_tv.planning.integrators import Integrator, solve_collocation
 from mpc_tv.scenario import Scenario
 
@@ -100,8 +99,7 @@ def _tabulate(scenario: Scenario, log: Log, grid: Grid, nodes: Floats) -> Floats
     inputs = [log.inputs[name].series if name in log.inputs else None for name in plant.inputs]
 
     def actions(lag: Floats | float) -> tuple[Floats, list[Floats]]:
-        mode = log.mode.series.at(held - lag, held - lag) if log.mode else np.zeros_like(times)
-        weights = np.clip(1 - np.abs(mode[..., None] - np.arange(len(plant.modes))), 0, 1)
+        weights = log.weights(plant.space, held - lag)
         return weights, [s.at(times - lag, held - lag) if s else np.zeros_like(times) for s in inputs]
 
     weights, columns = actions(0.0)
@@ -117,14 +115,17 @@ def _interval(scenario: Scenario, log: Log, fitted: list[int], integrator: Integ
     """(x, fitted parameters, a row of `_tabulate`) -> the matrix of `advance`, row by row."""
     plant = scenario.plant
     x, free = ca.SX.sym("x", len(plant.states)), ca.SX.sym("p", len(fitted))
-    t, dt, weights = ca.SX.sym("t"), ca.SX.sym("dt"), ca.SX.sym("weights", len(plant.modes))
+    t, dt, weights = ca.SX.sym("t"), ca.SX.sym("dt"), ca.SX.sym("weights", len(plant.space.weight_names))
     first_table = 1 + len(plant.inputs)
     by_node = ca.SX.sym("drivers", first_table + len(log.signals.series), len(integrator.nodes))
     actions = [ca.SX.sym("sent", weights.numel() + len(plant.inputs), by_node.size2()) for _ in plant.delays]
     data = ca.vertcat(t, dt, weights, ca.vec(by_node), *map(ca.vec, actions))
     p = ca.SX(ca.DM(plant.parameter_values))
     p[fitted] = free
-    outputs = [ca.vcat([each.outputs[m] for each in log.measured]) for m in range(len(plant.modes))]
+    outputs, blend = (
+        plant.weights.each(ca.vertcat, *(each.outputs for each in log.measured)),
+        plant.weights.blend,
+    )
     model = ca.Function(
         "model", [*plant.symbols, weights], [blend(plant.dynamics, weights), blend(outputs, weights)]
     )

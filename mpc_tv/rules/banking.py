@@ -44,13 +44,13 @@ class Banking:
         if count < 2:
             raise ArgumentError("fewer than two combinations are left, so there is nothing to choose")
         banks = dict(sorted(self._banks.items(), key=lambda bank: order.index(bank[0][0])))
+        tied = tuple(Bank(tuple(map(join, modes)), members) for members, modes in banks.items())
         if count <= ONE_BANK:
             merged = [{a: p for part in parts for a, p in part.items()} for parts in product(*banks.values())]
             merged.sort(key=lambda taken: [self._actuators[name].index(taken[name]) for name in order])
-            banks = {tuple(order): [{name: taken[name] for name in order} for taken in merged]}
-        return ModeSpace(
-            tuple(Bank(tuple(map(join, modes)), members) for members, modes in banks.items()), self._actuators
-        )
+            names = tuple(join({name: taken[name] for name in order}) for taken in merged)
+            return ModeSpace((Bank(names, tuple(order)),), self._actuators, tied)
+        return ModeSpace(tied, self._actuators, tied)
 
     def _combinations(self, members: Sequence[str]) -> list[dict[str, str]]:
         """Built actuator by actuator, so that "one at a time" among many stays small. Cut off if too many."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mpc_tv.model.plant import Plant
 
 __all__ = [
+    "COMMANDS",
     "WRITTEN",
     "Connection",
     "MqttConnection",
@@ -28,7 +29,8 @@ __all__ = [
 
 Problem = tuple[tuple[str, ...], str]
 
-WRITTEN = ("mode", "inputs", "status", "heartbeat")  # by the controller; it reads the other data points
+COMMANDS = ("mode", "actuators", "inputs")
+WRITTEN = (*COMMANDS, "status", "heartbeat")  # by the controller; it reads the other data points
 
 _NODE_ID = re.compile(
     r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}|b=[\w+/]+=*)"
@@ -47,8 +49,10 @@ class _ConnectionKeys(BaseModel):
 class Points(_ConnectionKeys):
     """The address of each data point: of each value that the controller reads or writes."""
 
-    mode: str
+    mode: str | None = None
     """Written: the mode to run."""
+    actuators: dict[str, str] = Field(default_factory=dict)
+    """Written, in place of `mode`: the position of every actuator."""
     states: dict[str, str] = Field(default_factory=dict)
     """Read: every state, unless there is an estimator."""
     measurements: dict[str, str] = Field(default_factory=dict)
@@ -61,6 +65,8 @@ class Points(_ConnectionKeys):
     """Written: every continuous input."""
     reported_mode: str | None = None
     """Read: the mode that really runs. Without it, the mode is read back."""
+    reported_actuators: dict[str, str] = Field(default_factory=dict)
+    """Read, in place of `reported_mode`: the position that an actuator really has."""
     time: str | None = None
     """Read: plant time, as a number. Without it, the wall clock gives plant time."""
     status: str | None = None
@@ -87,9 +93,9 @@ class Connection(_ConnectionKeys):
     files: ClassVar[tuple[tuple[str, ...], ...]] = ()  # the keys that hold paths
 
     mode_values: dict[str, bool | int | str] = Field(default_factory=dict)
-    """What stands for each mode at the plant. Without it, the mode's name or its position."""
+    """What stands for each mode or position at the plant. Without it, its name or its number."""
     reported_values: dict[str, bool | int | str] = Field(default_factory=dict)
-    """What stands for each mode in `reported_mode`, where that differs from `mode_values`."""
+    """The same for what the plant reports, where that differs from `mode_values`."""
     latency: float | str | None = None
     """The time from a tick to its switch that the rules leave room for; a tenth of a step by default."""
     confirm_within: float | str | None = None
@@ -112,6 +118,22 @@ class Connection(_ConnectionKeys):
     @property
     def password_variable(self) -> str:
         return f"MPC_TV_{self.key.upper()}_PASSWORD"
+
+    def for_actuator(self, actuator: str | None, positions: Sequence[str]) -> Self:
+        """With the values of this actuator's positions alone, by their bare names. None changes nothing.
+
+        `pump.on` gives a value to one actuator's position, and `on` to that of all others.
+        """
+        if actuator is None:
+            return self
+
+        def own(given: dict[str, bool | int | str]) -> dict[str, bool | int | str]:
+            keys = {p: f"{actuator}.{p}" if f"{actuator}.{p}" in given else p for p in positions}
+            return {position: given[key] for position, key in keys.items() if key in given}
+
+        return self.model_copy(
+            update={key: own(getattr(self, key)) for key in ("mode_values", "reported_values")}
+        )
 
     def default_address(self, scenario_name: str, keys: tuple[str, ...]) -> str:
         raise NotImplementedError
@@ -163,20 +185,45 @@ class Connection(_ConnectionKeys):
                 yield (key,), f"{key} must be above zero"
 
     def _value_problems(self, plant: "Plant") -> Iterator[Problem]:
+        owners: dict[str | None, Sequence[str]] = dict(plant.actuators.items()) or {None: plant.modes}
+        known = [
+            name for a, own in owners.items() for p in own for name in ([p] if a is None else [p, f"{a}.{p}"])
+        ]
         for key in ("mode_values", "reported_values"):
-            given = getattr(self, key)
-            yield from _name_problems(key, list(given), plant.modes, complete=bool(given))
-            if len({type(value) for value in given.values()}) > 1:
-                yield (key,), "the values must be all Booleans, all integers or all texts"
-            elif len(set(given.values())) < len(given):
-                yield (key,), "each mode needs a value of its own"
+            yield from _name_problems(
+                key, list(getattr(self, key)), list(dict.fromkeys(known)), complete=False
+            )
+            for actuator, names in owners.items():
+                given = getattr(self.for_actuator(actuator, names), key)
+                whose, what = ("", "mode") if actuator is None else (f" of {actuator}", "position")
+                if (given or (actuator is None and getattr(self, key))) and (
+                    missing := [n for n in names if n not in given]
+                ):
+                    yield (key,), f"{key} lacks {', '.join(missing)}{whose}"
+                if len({type(value) for value in given.values()}) > 1:
+                    yield (key,), f"the values{whose} must be all Booleans, all integers or all texts"
+                elif len(set(given.values())) < len(given):
+                    yield (key,), f"each {what}{whose} needs a value of its own"
 
     def _point_problems(self, points: Points, plant: "Plant") -> Iterator[Problem]:
         measured = bool(points.measurements)
-        complete = {"states": not measured, "measurements": measured, "inputs": True}
-        for key in ("states", "measurements", "signals", "parameters", "inputs"):
-            names = list(getattr(points, key))
-            yield from _name_problems(key, names, getattr(plant, key), complete=complete.get(key, False))
+        complete = {"states": not measured, "measurements": measured, "inputs": True, "actuators": True}
+        for key in (
+            "states",
+            "measurements",
+            "signals",
+            "parameters",
+            "inputs",
+            "actuators",
+            "reported_actuators",
+        ):
+            names, known = list(getattr(points, key)), list(getattr(plant, key.removeprefix("reported_")))
+            yield from _name_problems(key, names, known, complete=complete.get(key, False))
+        if points.mode is None and not plant.actuators:
+            yield (), "needs mode"
+        for key, instead in (("mode", "actuators"), ("reported_mode", "reported_actuators")):
+            if plant.actuators and getattr(points, key) is not None:
+                yield (key,), f"the plant has actuators, so give an address for each under {instead}"
         written: dict[str, tuple[str, ...]] = {}
         for keys, address in points.entries():
             if message := self.address_problem(address):
@@ -258,7 +305,11 @@ class MqttConnection(Connection):
     def warnings(self) -> list[str]:
         if self.topics is None or self.topics.reported_mode is not None:
             return []
-        return ["without mqtt.topics.reported_mode, a switch counts as made once the broker has passed it on"]
+        silent = [name for name in self.topics.actuators if name not in self.topics.reported_actuators]
+        if self.topics.actuators and not silent:
+            return []
+        lacking = f"reported_actuators for {', '.join(silent)}" if silent else "reported_mode"
+        return [f"without mqtt.topics.{lacking}, a switch counts as made once the broker has passed it on"]
 
     def problems(self, plant: "Plant", clock: Clock) -> list[Problem]:
         found = super().problems(plant, clock)
@@ -274,7 +325,7 @@ class MqttConnection(Connection):
             topic = one.partition("#")[0]
             if other.startswith(f"{one}{'.' if '#' in one else '#'}") and first[0] in WRITTEN:
                 yield second, f"{other} lies within {one}, which is written whole, as {'.'.join(first)}"
-            elif first == ("status",) and second[0] in ("mode", "inputs") and other.startswith(f"{topic}#"):
+            elif first == ("status",) and second[0] in COMMANDS and other.startswith(f"{topic}#"):
                 yield first, "the status is retained, so it needs another topic than the commands"
 
 
@@ -286,7 +337,7 @@ def connection_kinds() -> dict[str, type[Connection]]:
 def _name_problems(key: str, given: list[str], known: Sequence[str], *, complete: bool) -> Iterator[Problem]:
     for name in given:
         if name not in known:
-            among = "modes" if key.endswith("_values") else key
+            among = "modes" if key.endswith("_values") else key.removeprefix("reported_")
             yield (key, name), f"the plant has no {name!r} among its {among}{suggestion(name, known)}"
     if complete and (missing := [name for name in known if name not in given]):
         yield (key,) if given else (), f"{key} lacks {', '.join(missing)}"

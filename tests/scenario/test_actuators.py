@@ -109,3 +109,18 @@ def test_a_large_plant_is_never_listed(tmp_path):
 def test_mistakes_name_their_place_and_cause(source, message):
     with pytest.raises(mpc_tv.ScenarioError, match=message):
         mpc_tv.load(source)
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ({"topics": {"states": {"x": "x"}, "mode": "m"}}, "topics.mode: the plant has actuators"),
+        ({"topics": {"states": {"x": "x"}, "actuators": {"fan": "f"}}}, "actuators lacks pump_a, pump_b"),
+        ({"mode_values": {"off": 0, "on": 1}}, "lacks low, high of pump_b"),
+        ({"mode_values": {"fan.off": 0, "fan.on": 0}}, "each position of fan needs a value of its own"),
+        ({"reported_values": {"fan.onn": 0}}, "did you mean 'fan.on'"),
+    ],
+)
+def test_a_transport_needs_an_address_for_each_actuator(section, message):
+    with pytest.raises(mpc_tv.ScenarioError, match=message):
+        mpc_tv.load(pumps(mqtt=section))

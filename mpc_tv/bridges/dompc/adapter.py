@@ -97,10 +97,10 @@ class MPC:
             "t_wall_total": decision.seconds,
         }
 
-    def make_step(self, x0: Any, *, applied: str | None = None) -> Floats:
+    def make_step(self, x0: Any, *, applied: str | Mapping[Any, Any] | None = None) -> Floats:
         """The input column for the state, or for the measurements if the scenario has an estimator.
 
-        Trouble gives a legal input and shows in `decision`. `applied` is the mode that really ran.
+        Trouble gives a legal input and shows in `decision`. `applied` is what really ran, as for `step`.
         """
         columns, t = self._columns, self.t0
         if len(values := flatten(x0)) != len(columns.sensors):
@@ -114,7 +114,7 @@ class MPC:
             forecast=self._tvp_fun and self._forecast(self._tvp_fun(t)),
             parameters=self._p_fun and self._parameters(self._p_fun(t)),
         )
-        chosen = columns.modes[decision.mode] | decision.inputs
+        chosen = columns.switched(decision) | decision.inputs
         u0 = np.array([chosen[name] for name in columns.inputs], dtype=float).reshape(-1, 1)
         state = np.array([(decision.state or {}).get(name, np.nan) for name in columns.states])
         if decision.state is not None:

@@ -27,12 +27,14 @@ def scenario_from_model(
     signals: Mapping[str, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
     constraints: Sequence[Any] = (),
-    initial_mode: str | None = None,
+    initial_mode: str | Mapping[str, str] | None = None,
+    exclude: Sequence[Mapping[str, Any]] = (),
     **sections: Any,
 ) -> Scenario:
     """The model's equations are written out as text, so the result is a scenario like any other.
 
-    modes: for each mode, the values of the inputs that switch.
+    modes: for each mode, the values of the inputs that switch. Or, as `plant.actuators` has them, each
+        actuator with such a table of its positions; `exclude` is then as in a scenario.
     x0: the initial state, as a column or by name.
     running, terminal: the objective, as CasADi expressions in the model's variables or as text. For a
         continuous model the running cost is integrated, where do-mpc sums its lterm.
@@ -49,6 +51,7 @@ def scenario_from_model(
     plant = {
         "states": _states(x0, names),
         **_controls(modes, inputs or {}, names),
+        "exclude": list(exclude) or None,
         "initial_mode": initial_mode,
         "parameters": _complete(names, "p", parameters or {}, "parameters"),
         "signals": _complete(names, "tvp", signals or {}, "signals"),
@@ -128,7 +131,7 @@ def _states(x0: Any, names: VariableNames) -> dict[str, Any]:
 
 
 def _controls(modes: Any, inputs: Any, names: VariableNames) -> dict[str, Any]:
-    """Each of the model's inputs is either set by the modes or continuous."""
+    """Each of the model's inputs is either set by the modes, or by one actuator, or continuous."""
     if not isinstance(modes, Mapping):
         raise ArgumentError("modes must be a mapping, such as {'off': {'power': 0}, 'on': {'power': 6}}")
     if not isinstance(inputs, Mapping) or not all(isinstance(keys, Mapping) for keys in inputs.values()):
@@ -140,6 +143,8 @@ def _controls(modes: Any, inputs: Any, names: VariableNames) -> dict[str, Any]:
             for name, item in names.spread("u", {variable: value}, f"the inputs' {key}").items():
                 continuous[name][key] = item
     _refuse_unknown(continuous, names["u"], "inputs")
+    if modes and all(_is_table(positions) for positions in modes.values()):
+        return {"actuators": _positions(modes, continuous, names), "inputs": continuous}
     table = {mode: names.spread("u", values, f"mode {mode}") for mode, values in modes.items()}
     for mode, values in table.items():
         _refuse_unknown(values, names["u"], f"mode {mode}")
@@ -148,6 +153,27 @@ def _controls(modes: Any, inputs: Any, names: VariableNames) -> dict[str, Any]:
                 state = "is in both" if name in values else "is in neither"
                 raise ArgumentError(f"the input {name} {state} of mode {mode} and inputs; it must be in one")
     return {"modes": table, "inputs": continuous}
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(isinstance(entry, Mapping) for entry in value.values())
+
+
+def _positions(
+    actuators: Mapping[str, Any], continuous: Mapping[str, Any], names: VariableNames
+) -> dict[str, Any]:
+    """Loading finds an input that is set twice, or by only some of an actuator's positions."""
+    table, covered = {}, set(continuous)
+    for actuator, positions in actuators.items():
+        table[actuator] = {p: names.spread("u", values, f"{actuator}.{p}") for p, values in positions.items()}
+        for position, values in table[actuator].items():
+            _refuse_unknown(values, names["u"], f"{actuator}.{position}")
+            covered |= values.keys()
+    if missing := [name for name in names["u"] if name not in covered]:
+        raise ArgumentError(
+            f"the input {missing[0]} is in neither of actuators and inputs; it must be in one"
+        )
+    return table
 
 
 def _complete(names: VariableNames, kind: str, given: Any, what: str) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """A scenario's names for a do-mpc model's variables, and which stands in which row of do-mpc's columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from mpc_tv.control import Decision
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.dompc import Model, do_mpc, weight_names
 from mpc_tv.model.functions import CONSTANTS
@@ -61,26 +62,39 @@ class Columns:
     inputs: Sequence[str]
     signals: Sequence[str]
     parameters: Sequence[str]
-    modes: Mapping[str, dict[str, float]]  # the inputs that each sets
+    switched: Callable[[Decision], dict[str, float]]  # the inputs that its mode sets
 
 
 def own_columns(scenario: Scenario, model: Model) -> Columns:
     """For the model that was made from the scenario."""
     plant = scenario.plant
     weights = weight_names(plant)
-    modes = {
-        mode: {name: float(name == weights[m]) for name in weights} for m, mode in enumerate(plant.modes)
-    }
+
+    def switched(decision: Decision) -> dict[str, float]:
+        return dict(zip(weights, plant.space.one_hot(plant.modes.index(decision.mode)), strict=True))
+
     sensors = plant.states if scenario.estimator is None else plant.measurements
     signals = (*plant.signals, "t")[: model.n_tvp]
-    return Columns(plant.states, sensors, (*weights, *plant.inputs), signals, plant.parameters, modes)
+    return Columns(plant.states, sensors, (*weights, *plant.inputs), signals, plant.parameters, switched)
 
 
 def matched_columns(scenario: Scenario, names: VariableNames) -> Columns:
     """For a caller's model, which must have the scenario's variables."""
     plant = scenario.plant
-    modes = {str(mode): dict(values or {}) for mode, values in scenario.to_dict()["plant"]["modes"].items()}
-    switched = [name for name in names["u"] if all(isinstance(v.get(name), Real) for v in modes.values())]
+    written = scenario.to_dict()["plant"]
+    owners = written["actuators"] if plant.actuators else {"": written["modes"]}
+
+    def values(decision: Decision) -> dict[str, float]:
+        taken = decision.actuators or {"": decision.mode}
+        return {
+            name: value for owner, own in taken.items() for name, value in (owners[owner][own] or {}).items()
+        }
+
+    switched = [
+        name
+        for name in names["u"]
+        if any(all(isinstance((v or {}).get(name), Real) for v in own.values()) for own in owners.values())
+    ]
     for kind, given, known in (
         ("states", names["x"], plant.states),
         ("inputs, or the numbers that every mode sets", names["u"], (*plant.inputs, *switched)),
@@ -94,7 +108,7 @@ def matched_columns(scenario: Scenario, names: VariableNames) -> Columns:
     sensors: Sequence[str] = names["x"]
     if scenario.estimator is not None:
         sensors = names["y"] if set(plant.measurements) <= set(names["y"]) else plant.measurements
-    return Columns(names["x"], sensors, names["u"], names["tvp"], names["p"], modes)
+    return Columns(names["x"], sensors, names["u"], names["tvp"], names["p"], values)
 
 
 def flatten(value: Any) -> list[Any]:

@@ -12,12 +12,11 @@ from paho.mqtt.client import MQTTMessage
 
 from mpc_tv.bridges.mqtt.broker import Broker, BrokerSession
 from mpc_tv.bridges.mqtt.payloads import TopicMap, number_of
+from mpc_tv.bridges.service.coding import ModeCoding, is_report
 from mpc_tv.bridges.service.points import (
-    MODE,
     REPORTED_MODE,
     TIME,
     Key,
-    ModeCoding,
     Value,
     addresses_of,
     keyed,
@@ -26,7 +25,7 @@ from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.bridges.service.transport import LinkDown
 from mpc_tv.errors import ArgumentError
 from mpc_tv.scenario import Scenario
-from mpc_tv.scenario.connection import MqttConnection
+from mpc_tv.scenario.connection import COMMANDS, MqttConnection
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +56,7 @@ class PlantDevice:
         self._plant, self._broker = plant, Broker(scenario.connection, endpoint)
         self._coding = ModeCoding.as_written(scenario)
         addresses = addresses_of(scenario)
-        commands = {key: address for key, address in addresses.items() if key[0] in ("mode", "inputs")}
+        commands = {key: address for key, address in addresses.items() if key[0] in COMMANDS}
         parameters = {key: address for key, address in addresses.items() if key[0] == "parameters"}
         self._heard = TopicMap(commands | parameters)
         self._topics = self._heard.topics(commands | parameters)
@@ -106,7 +105,7 @@ class PlantDevice:
                 **self._coding.encode(REPORTED_MODE, self._plant.mode),
             }
             for topic, payload in self._shown.encode(shown | {TIME: float(self._plant.t)}).items():
-                session.publish(topic, payload, retain=topic in self._shown.topics([REPORTED_MODE]))
+                session.publish(topic, payload, retain=topic in self._shown.topics(filter(is_report, shown)))
             self._obey(pause)
 
     def _obey(self, patience: float) -> None:
@@ -122,10 +121,11 @@ class PlantDevice:
         commands = {key: value for key, value in found.items() if key[0] != "parameters"}
         if message.retain or not commands:  # a retained command is one from the past
             return
-        mode = self._coding.decode(MODE, commands)
+        said = [key for key in commands if key in self._coding]
+        words = {key: word for key in said if (word := self._coding.decode(key, commands[key])) is not None}
         inputs = {key[1]: number_of(value) for key, value in commands.items() if key[0] == "inputs"}
         fitting = all(self._plant.takes_input(name, value) for name, value in inputs.items())
-        if fitting and (mode is not None or MODE not in commands):
-            self._plant.command(mode, inputs)
+        if fitting and len(words) == len(said):
+            self._plant.command(self._plant.wanted(words), inputs)
         else:
             logger.warning("the plant ignores %r on %s", bytes(message.payload)[:60], message.topic)

@@ -1,6 +1,6 @@
 """The controller's end: a read gives the latest message of each topic, and a write waits for its echo.
 
-The echo shows that the broker passed a command on, and no more. Only `reported_mode` confirms a switch.
+The echo shows that the broker passed a command on, and no more. Only the plant's report confirms a switch.
 """
 
 import hashlib
@@ -18,14 +18,13 @@ from paho.mqtt.client import MQTTMessage
 from mpc_tv.bridges.mqtt.broker import Broker, BrokerSession, Will
 from mpc_tv.bridges.mqtt.payloads import TopicMap, number_of
 from mpc_tv.bridges.service.clocks import rate_of
+from mpc_tv.bridges.service.coding import ModeCoding, Sighting, is_report, shown, subject_of
 from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
-    REPORTED_MODE,
     STATUS,
     TIME,
     Key,
-    ModeCoding,
     Value,
     addresses_of,
     duration_of,
@@ -33,7 +32,7 @@ from mpc_tv.bridges.service.points import (
 )
 from mpc_tv.bridges.service.transport import LinkDown, Snapshot
 from mpc_tv.scenario import Scenario
-from mpc_tv.scenario.connection import WRITTEN, MqttConnection
+from mpc_tv.scenario.connection import COMMANDS, WRITTEN, MqttConnection
 
 logger = logging.getLogger(__name__)
 
@@ -63,10 +62,13 @@ class MqttLink:
         self._addresses = addresses = addresses_of(scenario)
         self._map = TopicMap(addresses)
         self._max_age = duration_of(scenario, section.max_age, _STALE_STEPS * scenario.controller.step)
-        self._witness = REPORTED_MODE if REPORTED_MODE in addresses else MODE  # what shows the running mode
+        channels = self._coding.channels
+        self._witnesses = [key for channel in channels for key in channel.witnesses(addresses)]
+        commands = [key for channel in channels for key in channel.points(MODE)]
         self._incoming = [key for key in addresses if key[0] not in WRITTEN]
         # The same id at each start makes the broker end the last connection, and publish its will, first.
-        usual = section.client_id or f"mpctv{hashlib.sha256(addresses[MODE].encode()).hexdigest()[:16]}"
+        first = min(addresses[key] for key in commands)
+        usual = section.client_id or f"mpctv{hashlib.sha256(first.encode()).hexdigest()[:16]}"
         self._client_id = f"mpctv{secrets.token_hex(8)}" if read_only else usual
         self._session: BrokerSession | None = None
         self._latest: dict[Key, Received] = {}
@@ -75,7 +77,8 @@ class MqttLink:
         self._echoes: set[tuple[str, bytes]] = set()  # awaited
         for warning in section.warnings():
             logger.warning("%s", warning)
-        logger.info("the mode is published as: %s", self._coding.describe(MODE, scenario.plant.modes))
+        for key in commands:
+            logger.info("%s is published as: %s", subject_of(key), self._coding.describe(key))
 
     def __enter__(self) -> Self:
         return self
@@ -102,7 +105,7 @@ class MqttLink:
             raise RuntimeError("this link is read-only")
         plain: dict[Key, Value] = {}
         for key, value in values.items():
-            plain |= self._coding.encode(MODE, value) if key == MODE else {key: value}
+            plain |= self._coding.command(key, value) if key[:1] == MODE else {key: value}
         with self._using() as session:
             self._publish(session, self._map.encode(plain))
         return {}  # MQTT 3.1.1 has no refusal: a broker drops what a user may not publish
@@ -120,9 +123,10 @@ class MqttLink:
 
     def _open(self) -> None:
         # The mode may have changed while we were away. Readings stay, and age.
-        self._latest.pop(self._witness, None)
+        for key in self._witnesses:
+            self._latest.pop(key, None)
         self._time = None
-        keys = [*self._incoming, self._witness] if self._read_only else self._addresses
+        keys = [*self._incoming, *self._witnesses] if self._read_only else self._addresses
         self._session = self._broker.connect(
             self._client_id, self._map.topics(keys), self._receive, self._will()
         )
@@ -155,9 +159,9 @@ class MqttLink:
             self._echoes.discard((message.topic, bytes(message.payload)))
         found = self._map.decode(message.topic, bytes(message.payload))
         for key, value in found.items():
-            if key[0] in ("mode", "inputs") and retained:
+            if key[0] in COMMANDS and retained:
                 self._warn_of_retained(key)
-            elif key == self._witness or (key in self._incoming and key != TIME):
+            elif key in self._witnesses or (key in self._incoming and key != TIME):
                 self._keep(key, value, retained)
         if not retained and math.isfinite(t := number_of(found.get(TIME))):
             self._time, self._undated = t, False
@@ -168,11 +172,11 @@ class MqttLink:
         last = self._latest.get(key)
         if last is not None and last.value == value and retained:
             return  # a new connection makes it no younger
-        self._undated |= key == self._witness and (last is None or last.value != value)
+        self._undated |= key in self._witnesses and (last is None or last.value != value)
         self._latest[key] = Received(value, retained, None if TIME in self._addresses else self._now())
 
     def _warn_of_retained(self, key: Key) -> None:
-        if self._addresses[key] != self._addresses.get(REPORTED_MODE):
+        if all(self._addresses[key] != self._addresses[own] for own in filter(is_report, self._witnesses)):
             logger.warning(
                 "someone left a retained command on %s, which the broker replays to the plant whenever that "
                 "reconnects: clear it",
@@ -185,10 +189,14 @@ class MqttLink:
 
     def _snapshot(self) -> Snapshot:
         found = {key: item.value for key, item in self._latest.items()}
-        running, reports = self._coding.decode(self._witness, found), self._witness == REPORTED_MODE
-        flaws = []
-        if reports and running is None:
-            flaws.append(f"the reported mode is unusable: {self._why_not(REPORTED_MODE)}")
+        words = {key: self._coding.decode(key, found.get(key)) for key in self._witnesses}
+        unusable = (key for key, word in words.items() if is_report(key) and word is None)
+        sightings, flaws = [], [f"{subject_of(key)} is unusable: {self._why_not(key)}" for key in unusable]
+        for channel in self._coding.channels:
+            keys = channel.witnesses(self._addresses)
+            running = channel.find(said := [words[key] for key in keys])
+            sightings.append(Sighting(None if any(map(is_report, keys)) else running, running))
+            flaws += channel.flaws(said)
         groups: dict[str, dict[str, Any]] = {
             sensor_group(self._scenario): {},
             "signals": {},
@@ -200,8 +208,7 @@ class MqttLink:
             flaws += [f"{key[1]}: {flaw}"] if flaw else []
         readings, signals, parameters = groups.values()
         return Snapshot(
-            commanded=None if reports else running,
-            running=running,
+            **shown(self._coding.channels, sightings),
             time=self._time,
             readings=readings,
             signals=signals,

@@ -13,6 +13,7 @@ from asyncua.common.callback import CallbackType
 from mpc_tv.bridges.opcua import values
 from mpc_tv.bridges.opcua.access import AccessControl
 from mpc_tv.bridges.opcua.addresses import namespace_uri, resolve
+from mpc_tv.bridges.service.coding import ModeCoding
 from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
@@ -20,7 +21,6 @@ from mpc_tv.bridges.service.points import (
     STATUS,
     TIME,
     Key,
-    ModeCoding,
     Value,
     addresses_of,
     keyed,
@@ -28,7 +28,7 @@ from mpc_tv.bridges.service.points import (
 from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import ArgumentError, ScenarioError
 from mpc_tv.scenario import Scenario
-from mpc_tv.scenario.connection import WRITTEN
+from mpc_tv.scenario.connection import COMMANDS, WRITTEN
 
 _TYPES = {bool: ua.VariantType.Boolean, int: ua.VariantType.Int64, str: ua.VariantType.String}
 _OUT_OF_RANGE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadOutOfRange))
@@ -141,16 +141,16 @@ class PlantServer:
 
     async def _after_write(self, event: Any, _: object) -> None:
         """One request is one command."""
-        keys = {node: key for key, node in self._ids.items() if key[0] in ("mode", "inputs")}
-        mode, inputs = None, {}
+        keys = {node: key for key, node in self._ids.items() if key[0] in COMMANDS}
+        words, inputs = {}, {}
         for position, item in enumerate(event.request_params.NodesToWrite if event.is_external else ()):
             if item.NodeId in keys and event.response_params[position].is_good():
                 key, value = keys[item.NodeId], values.content(item.Value)
-                if (wanted := self._coding.decode(MODE, {key: value})) is not None:
-                    mode = wanted
+                if (word := self._coding.decode(key, value)) is not None:
+                    words[key] = word
                 elif key[0] == "inputs" and self._plant.takes_input(key[1], value):
                     inputs[key[1]] = value
                 else:
                     event.response_params[position] = _OUT_OF_RANGE
-        if mode is not None or inputs:
-            self._plant.command(mode, inputs)
+        if words or inputs:
+            self._plant.command(self._plant.wanted(words), inputs)

@@ -11,14 +11,21 @@ from asyncua.common.ua_utils import data_type_to_variant_type
 
 from mpc_tv.bridges.opcua import values
 from mpc_tv.bridges.opcua.addresses import resolve, section_of
+from mpc_tv.bridges.service.coding import (
+    ModeCoding,
+    Sighting,
+    actuator_of,
+    is_report,
+    mode_points,
+    shown,
+    subject_of,
+)
 from mpc_tv.bridges.service.points import (
     HEARTBEAT,
     MODE,
-    REPORTED_MODE,
     STATUS,
     TIME,
     Key,
-    ModeCoding,
     Value,
     addresses_of,
     duration_of,
@@ -74,6 +81,7 @@ class Session:
         # By default no age counts: the standard stamps a value when it changes, so a steady one grows old.
         age = duration_of(scenario, section_of(scenario).max_age, 0.0)
         self._max_age = age * SECONDS[scenario.clock.unit or "s"]
+        self._named = mode_points(scenario.plant.space)
         self._ids: dict[Key, ua.NodeId] = {}
         self._types: dict[Key, ua.VariantType] = {}
         self._read, self._write = Batches(self._read_request), Batches(self._write_request)
@@ -84,31 +92,32 @@ class Session:
             (stated,) = await self._read([(limit, ua.AttributeIds.Value)])
             batches.limit = values.content(stated) or 0
         namespaces = await self._client.get_namespace_array()
-        modes, section = self._scenario.plant.modes, section_of(self._scenario)
-        commands: list[Value] = []
-        reports: list[Value] = []
-        problems = []
+        meanings, problems = {}, []
         for key, node in self._nodes.items():
             try:
                 self._ids[key] = resolve(node, namespaces)
                 self._types[key] = kind = await self._inspect(key)
                 self._check_type(key)
-                if key == MODE:
-                    commands = values.mode_values(modes, section.mode_values, kind)
-                elif key == REPORTED_MODE:
-                    reports = values.reported_values(modes, section, kind)
+                if (names := self._named.get(key)) is not None:
+                    section = section_of(self._scenario).for_actuator(actuator_of(key), names)
+                    if is_report(key):
+                        meanings[key] = values.reported_values(names, section, kind)
+                    else:
+                        meanings[key] = values.mode_values(names, section.mode_values, kind)
             except ValueError as error:
                 problems.append(f"\n  {'.'.join(key)} ({node}): {error}")
         if problems:
             raise ScenarioError(f"opcua.nodes does not fit the server:{''.join(problems)}")
-        self._coding = ModeCoding(commands, reports)
-        for role in (role for role in (MODE, REPORTED_MODE) if role in self._types):
-            meaning = self._coding.describe(role, modes)
-            logger.info("the %s node is of type %s: %s", role[0], self._types[role].name, meaning)
+        self._coding = ModeCoding(self._scenario.plant.space, meanings)
+        for key in meanings:
+            meaning = self._coding.describe(key)
+            logger.info("the %s node is of type %s: %s", ".".join(key), self._types[key].name, meaning)
 
     async def read(self) -> Snapshot:
         # The time comes last, so that whatever else was read has happened by then.
-        keys = sorted((key for key in self._ids if key == MODE or key[0] not in WRITTEN), key=TIME.__eq__)
+        keys = sorted(
+            (key for key in self._ids if key in self._named or key[0] not in WRITTEN), key=TIME.__eq__
+        )
         boot, clock, *rest = await self._read(
             [(node, ua.AttributeIds.Value) for node in _SERVER_TIMES + [self._ids[key] for key in keys]]
         )
@@ -118,11 +127,20 @@ class Session:
         if TIME in data and (flaw := values.flaw(data[TIME], now)):
             raise LinkDown(f"the time node is unusable: {flaw}")
         found = {key: values.content(item) for key, item in data.items()}
-        commanded, reported = (self._coding.decode(role, found) for role in (MODE, REPORTED_MODE))
-        flaws = ["the reported mode is unusable"] if REPORTED_MODE in data and reported is None else []
+        words = {key: self._coding.decode(key, value) for key, value in found.items() if key in self._coding}
+        flaws = [
+            f"{subject_of(key)} is unusable" for key, word in words.items() if is_report(key) and word is None
+        ]
+        sightings = []
+        for channel in self._coding.channels:
+            commands = [words[key] for key in channel.points(MODE)]
+            running = [
+                words[key] or word for key, word in zip(channel.witnesses(words), commands, strict=True)
+            ]
+            sightings.append(Sighting(channel.find(commands), channel.find(running)))
+            flaws += channel.flaws(running)
         return Snapshot(
-            commanded=commanded,
-            running=commanded if reported is None else reported,
+            **shown(self._coding.channels, sightings),
             boot=str(values.content(boot)),
             time=found.get(TIME),
             readings=_numbers(data, sensor_group(self._scenario), flaws, now, self._max_age),
@@ -135,8 +153,8 @@ class Session:
         special: dict[Key, Any] = {STATUS: values.status_value, HEARTBEAT: values.heartbeat_value}
         typed: dict[Key, Value] = {}
         for key, value in items.items():
-            if key == MODE:
-                typed |= self._coding.encode(MODE, value)
+            if key[:1] == MODE:
+                typed |= self._coding.command(key, value)
             else:
                 typed[key] = special.get(key, values.convert)(value, self._types[key])
         results = await self._write(list(typed.items()))
@@ -172,7 +190,7 @@ class Session:
 
     def _check_type(self, key: Key) -> None:
         kind, plant = self._types[key], self._scenario.plant
-        if key[0] in WRITTEN or key == REPORTED_MODE:
+        if key[0] in WRITTEN or is_report(key):
             if kind not in (values.NUMBERS if key[0] == "inputs" else values.SCALARS):
                 raise ValueError(f"its type, {kind.name}, cannot hold this")
         elif kind not in (*values.NUMBERS, ua.VariantType.Boolean, ua.VariantType.Null):

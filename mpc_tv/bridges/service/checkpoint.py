@@ -4,15 +4,17 @@ Every stored key is spelt out here, so that renaming a field cannot change the f
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from mpc_tv.bridges.service.coding import channels_of
 from mpc_tv.bridges.service.confirmation import PendingSwitch, Unconfirmed
 from mpc_tv.control import Controller
 from mpc_tv.errors import CheckpointError
+from mpc_tv.modes import split
 
 FORMAT = 1
 _KEY = "opcua"  # with every transport: the history is the plant's, and outlasts a change of protocol
@@ -29,7 +31,8 @@ class ServiceState:
 
 
 def save(controller: Controller, path: Path, state: ServiceState) -> None:
-    pending = [_stored(switch, controller.scenario.plant.modes) for switch in state.switches.pending]
+    channels = channels_of(controller.scenario.plant.space)
+    pending = [_stored(switch, channels[switch.channel].space.names) for switch in state.switches.pending]
     own = {
         "format": FORMAT,
         "clock": state.clock,
@@ -49,7 +52,7 @@ def restore(controller: Controller, path: Path) -> ServiceState:
     if not isinstance(own, dict) or own.get("format") != FORMAT:
         raise CheckpointError(f"{path} was not written by this version of `mpc-tv connect`")
     stored = filter(None, [own["pending"], *own.get("pending_later", [])])
-    pending = [_revived(data, controller.scenario.plant.modes, own["decided"]) for data in stored]
+    pending = list(_revived(stored, controller, own["decided"]))
     if own["assumed"]:
         _reopen_last_switch(controller, pending)
     switches = Unconfirmed(pending=pending, seen=own["seen"])
@@ -67,16 +70,27 @@ def _stored(switch: PendingSwitch, modes: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _revived(data: dict[str, Any], modes: Sequence[str], decided: float) -> PendingSwitch:
-    """Version 0.1 stored no times of sending, since a switch was pending only until the next tick."""
-    return PendingSwitch(
-        mode=modes.index(data["mode"]),
-        boot=data["boot"],
-        new=data["new"],
-        first_sent=data.get("first_sent", decided),
-        last_sent=data.get("last_sent", decided),
-        accepted=data["accepted"] or data.get("noticed") is not None,
-    )
+def _revived(
+    stored: Iterable[dict[str, Any]], controller: Controller, decided: float
+) -> Iterator[PendingSwitch]:
+    """Version 0.1 stored no times of sending, since a switch was pending only until the next tick.
+
+    Other rules may have made other channels since, so each gets the part of a switch that concerns it.
+    """
+    space, mode = controller.scenario.plant.space, controller.history.mode or 0
+    for data in stored:
+        mode = space.find(data["mode"], mode)
+        for index, channel in enumerate(channels_of(space)):
+            if not channel.actuators or split(data["mode"]).keys() & channel.actuators:
+                yield PendingSwitch(
+                    mode=channel.own(mode),
+                    boot=data["boot"],
+                    new=data["new"],
+                    first_sent=data.get("first_sent", decided),
+                    last_sent=data.get("last_sent", decided),
+                    accepted=data["accepted"] or data.get("noticed") is not None,
+                    channel=index,
+                )
 
 
 def _reopen_last_switch(controller: Controller, pending: list[PendingSwitch]) -> None:

@@ -9,15 +9,20 @@ Steps go on meanwhile. Each one plans as though the pending switches had just ha
 or window runs out before its switch was seen.
 
 This rests on two things: commands land in the order sent, and within `confirm_within` if at all.
+
+With several actuators, each channel (`coding.py`) is followed by itself, in its own modes.
 """
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from itertools import zip_longest
+from typing import NamedTuple
 
+from mpc_tv.bridges.service.coding import Channel, channels_of
 from mpc_tv.bridges.service.margins import latency_of
 from mpc_tv.bridges.service.points import connection_of, duration_of
 from mpc_tv.bridges.service.transport import Snapshot
@@ -39,6 +44,7 @@ class PendingSwitch:
     first_sent: float  # the earliest that it can have landed
     last_sent: float
     accepted: bool = False  # the other end said so, or was seen to hold the command
+    channel: int = 0
 
 
 @dataclass
@@ -58,29 +64,28 @@ class ModeWrite(Enum):
     HOLD = auto()  # it must wait until the pending switches are settled
 
 
+class Booking(NamedTuple):
+    """A channel's switch for the history: it came at some time from `earliest` on."""
+
+    mode: int
+    earliest: float
+
+
 class SwitchTracker:
     """Follows each commanded switch until the plant confirms it, and records what the plant did."""
 
     def __init__(self, controller: Controller, state: Unconfirmed) -> None:
         self._controller, self._state = controller, state
-        self._scenario = scenario = controller.scenario
-        self._latency = latency_of(scenario)
-        default = self._latency + _PATIENCE * scenario.controller.step
-        self._patience = duration_of(scenario, connection_of(scenario).confirm_within, default)
-        self._known = state.seen  # when a read last showed the mode
-        self._commanded: int | None = None  # at the last read
-        self._resend = bool(state.pending)  # the plant may lack the command that it should have
-        # The mode is written at every tick only while the plant follows within a step. On a slower link a
-        # repeat could land after an override, undo it, and set off one late correction after another.
-        self._repeats = True
+        channels = channels_of(controller.scenario.plant.space)
+        self.channels = [ChannelTracker(controller, state, k, channel) for k, channel in enumerate(channels)]
 
     def shift(self, delta: float, doubt: float) -> None:
         """The clock was set by delta."""
         self._controller.shift_clock(delta, doubt)
         if self._state.seen is not None:
             self._state.seen += delta
-        if self._known is not None:
-            self._known += delta
+        for each in self.channels:
+            each.known = None if each.known is None else each.known + delta
         for switch in self._state.pending:
             switch.first_sent += delta - doubt
             switch.last_sent += delta
@@ -93,8 +98,8 @@ class SwitchTracker:
         """
         with self._controller.amend_history() as history:
             last, mode = history.t, history.mode
-            for switch in self._state.pending:
-                _record(history, switch.mode, now, earliest=switch.first_sent)
+            expected = [[Booking(s.mode, s.first_sent) for s in each.pending] for each in self.channels]
+            self._record(history, expected, now)
             t = _after_records(history, now)
         yield t
         with self._controller.amend_history() as history:
@@ -102,102 +107,168 @@ class SwitchTracker:
                 while history.t is not None and history.t != last:
                     history.record(history.t, None)
 
+    def prepare(self, mode: int, decision: Decision, snapshot: Snapshot) -> dict["ChannelTracker", ModeWrite]:
+        """Takes a decision. Each channel's write must end in `accept`, `retract` or `lose_link`."""
+        return {
+            each: each.prepare(each.channel.own(mode), decision, each.view(snapshot))
+            for each in self.channels
+        }
+
+    def lose_link(self) -> None:
+        """A command that is under way may be lost with the link."""
+        for each in self.channels:
+            each.resend |= bool(each.pending)
+
+    def observe(self, snapshot: Snapshot, now: float) -> bool:
+        """Follows one read. Returns whether there is news to save."""
+        before = list(self._state.pending)
+        bookings = [each.observe(each.view(snapshot), now) for each in self.channels]
+        if any(bookings):
+            with self._controller.amend_history() as history:
+                self._record(history, bookings, now)
+        self._state.seen = now
+        return any(bookings) or self._state.pending != before
+
+    def _record(self, history: History, bookings: Sequence[Sequence[Booking]], latest: float) -> None:
+        """The channels' first bookings make one record, and so on: what is seen together is doubted once."""
+        for together in zip_longest(*bookings):
+            mode, earliest = history.mode or 0, latest
+            for each, booking in zip(self.channels, together, strict=True):
+                if booking is not None:
+                    mode, earliest = each.channel.merged(mode, booking.mode), min(earliest, booking.earliest)
+            if mode != history.mode or history.t is None:
+                history.record(_after_records(history, latest), mode)
+                history.shift(0.0, latest - earliest)
+
+
+class ChannelTracker:
+    """The switches of one channel. All modes here are its own."""
+
+    def __init__(self, controller: Controller, state: Unconfirmed, index: int, channel: Channel) -> None:
+        self._controller, self._state, self._index, self.channel = controller, state, index, channel
+        self._scenario = scenario = controller.scenario
+        self._latency = latency_of(scenario)
+        default = self._latency + _PATIENCE * scenario.controller.step
+        self._patience = duration_of(scenario, connection_of(scenario).confirm_within, default)
+        self.known = state.seen  # when a read last showed the mode
+        self._commanded: int | None = None  # at the last read
+        self.resend = bool(self.pending)  # the plant may lack the command that it should have
+        # The mode is written at every tick only while the plant follows within a step. On a slower link a
+        # repeat could land after an override, undo it, and set off one late correction after another.
+        self._repeats = True
+
+    @property
+    def pending(self) -> list[PendingSwitch]:
+        return [switch for switch in self._state.pending if switch.channel == self._index]
+
+    @property
+    def _confirmed(self) -> int | None:
+        mode = self._controller.history.mode
+        return None if mode is None else self.channel.own(mode)
+
+    def view(self, snapshot: Snapshot) -> Snapshot:
+        """As though the plant were this channel alone."""
+        return replace(snapshot, **snapshot.sightings[self._index]._asdict())
+
     def prepare(self, mode: int, decision: Decision, snapshot: Snapshot) -> ModeWrite:
-        """Takes a decision. Its write must end in `accept`, `retract` or `lose_link`."""
-        pending, confirmed = self._state.pending, self._controller.history.mode
+        pending, confirmed = self.pending, self._confirmed
         if mode != (pending[-1].mode if pending else confirmed):
             # Between two modes, a lost command leaves out a move. Among three it could make a forbidden one.
             if len({confirmed, mode, *(switch.mode for switch in pending)} - {None}) > 2:
                 return ModeWrite.HOLD
             new = bool(pending) or snapshot.commanded != mode
-            pending.append(PendingSwitch(mode, snapshot.boot, new, decision.t, decision.t))
+            self._state.pending.append(
+                PendingSwitch(mode, snapshot.boot, new, decision.t, decision.t, channel=self._index)
+            )
             return ModeWrite.SWITCH
         if not pending:
-            wanted = self._repeats or self._resend or snapshot.commanded not in (mode, None)
+            wanted = self._repeats or self.resend or snapshot.commanded not in (mode, None)
             return ModeWrite.REPEAT if wanted else ModeWrite.OMIT
-        if not self._resend or decision.gave_way:  # a switch that now breaks a rule had better stay lost
+        if not self.resend or decision.gave_way:  # a switch that now breaks a rule had better stay lost
             return ModeWrite.OMIT
         pending[-1].last_sent, pending[-1].boot = decision.t, snapshot.boot
         return ModeWrite.REPEAT
 
     def accept(self) -> None:
         """The other end took the mode that was written last."""
-        self._resend = False
-        if self._state.pending:
-            self._state.pending[-1].accepted = True
+        self.resend = False
+        for switch in self.pending[-1:]:
+            switch.accepted = True
 
     def retract(self) -> None:
         """The newest pending switch was refused, or never sent."""
-        self._state.pending.pop()
+        self._drop(self.pending[-1])
 
-    def lose_link(self) -> None:
-        """A command that is under way may be lost with the link."""
-        self._resend |= bool(self._state.pending)
-
-    def observe(self, snapshot: Snapshot, now: float) -> bool:
-        """Follows one read. Returns whether there is news to save."""
-        pending, running, news = self._state.pending, snapshot.running, False
-        if pending and snapshot.commanded == pending[0].mode:
+    def observe(self, snapshot: Snapshot, now: float) -> list[Booking]:
+        """Follows one read, and returns what belongs in the history."""
+        running, bookings = snapshot.running, []
+        if (pending := self.pending) and snapshot.commanded == pending[0].mode:
             pending[0].accepted = True
-        while pending and self._is_settled(pending[0], snapshot, now):
-            self._settle(pending.pop(0), snapshot, now)
-            news = True
+        while (pending := self.pending) and self._is_settled(pending[0], snapshot, now):
+            self._drop(pending[0])
+            bookings += self._settle(pending[0], snapshot, now)
         if running is not None:
-            history = self._controller.history
-            if history.t is None or running != history.mode:
-                self._record_unbidden(running, now)
-                news = True
-            news |= self._expect_foreign_command(snapshot, now)
-            self._known = now
-        self._commanded, self._state.seen = snapshot.commanded, now
-        return news
+            first = self._controller.history.t is None and not bookings
+            confirmed = bookings[-1].mode if bookings else self._confirmed
+            if first or running != confirmed:
+                bookings.append(self._unforeseen(running, None if first else confirmed, now))
+            self._expect_foreign_command(snapshot, now)
+            self.known = now
+        self._commanded = snapshot.commanded
+        return bookings
+
+    def _drop(self, switch: PendingSwitch) -> None:
+        self._state.pending[:] = [other for other in self._state.pending if other is not switch]
 
     def _is_settled(self, switch: PendingSwitch, snapshot: Snapshot, now: float) -> bool:
         expired = now >= switch.last_sent + self._patience
         if snapshot.running is None:  # nothing but time can tell
-            return expired and (switch.accepted or switch is not self._state.pending[-1])
+            return expired and (switch.accepted or switch is not self.pending[-1])
         return snapshot.running == switch.mode or expired or snapshot.boot != switch.boot
 
-    def _settle(self, switch: PendingSwitch, snapshot: Snapshot, now: float) -> None:
-        taken, running = now - switch.first_sent, snapshot.running
+    def _settle(self, switch: PendingSwitch, snapshot: Snapshot, now: float) -> list[Booking]:
+        taken, running, made = (
+            now - switch.first_sent,
+            snapshot.running,
+            Booking(switch.mode, switch.first_sent),
+        )
         if running in (switch.mode, None):
-            self._book(switch.mode, now, switch.first_sent)
             self._repeats = taken < self._scenario.controller.step
-            self._resend &= bool(self._state.pending)
+            self.resend &= bool(self.pending)
             if running is not None:
                 self._judge_latency(taken)
-            return
+            return [made]
         logger.warning("t = %g: the switch to %s did not take effect", now, self._name(switch.mode))
-        # Only a command that we would have seen is known not to have run. A restart or a later one wipes it.
-        unseen = snapshot.commanded is None or snapshot.boot != switch.boot or bool(self._state.pending)
-        if switch.new and (switch.accepted or unseen) and running is not None:
-            self._book(switch.mode, now, switch.first_sent)
-            self._book(running, now, switch.first_sent)
         self._repeats = False
-        self._resend |= snapshot.commanded is None  # the plant may hold the command still, and obey it later
+        self.resend |= snapshot.commanded is None  # the plant may hold the command still, and obey it later
+        # Only a command that we would have seen is known not to have run. A restart or a later one wipes it.
+        unseen = snapshot.commanded is None or snapshot.boot != switch.boot or bool(self.pending)
+        if switch.new and (switch.accepted or unseen) and running is not None:
+            return [made, made._replace(mode=running)]
+        return []
 
-    def _record_unbidden(self, mode: int, now: float) -> None:
-        history = self._controller.history
-        if history.t is not None:
+    def _unforeseen(self, mode: int, confirmed: int | None, now: float) -> Booking:
+        """The first mode that is seen; a switch of which only some actuators are through; or an override."""
+        if confirmed is not None:
+            if (pending := self.pending) and self.channel.space.is_between(mode, confirmed, pending[0].mode):
+                return Booking(mode, pending[0].first_sent)
             logger.warning("t = %g: the plant runs %s on its own", now, self._name(mode))
             self._repeats = False
-            self._resend &= bool(self._state.pending)
-        self._book(mode, now, now if self._known is None else self._known)
+            self.resend &= bool(pending)
+        return Booking(mode, now if self.known is None else self.known)
 
-    def _expect_foreign_command(self, snapshot: Snapshot, now: float) -> bool:
+    def _expect_foreign_command(self, snapshot: Snapshot, now: float) -> None:
         """An operator's command is awaited like our own, since the plant's report may lag behind it."""
         mode = snapshot.commanded
-        if self._state.pending or self._commanded is None or mode is None:
-            return False
-        if mode in (self._commanded, snapshot.running):
-            return False
-        since = now if self._known is None else self._known
-        self._state.pending.append(PendingSwitch(mode, snapshot.boot, True, since, now, accepted=True))
-        return True
-
-    def _book(self, mode: int, now: float, earliest: float) -> None:
-        with self._controller.amend_history() as history:
-            _record(history, mode, now, earliest=earliest)
+        if (
+            self.pending
+            or self._commanded is None
+            or mode is None
+            or mode in (self._commanded, snapshot.running)
+        ):
+            return
+        since = now if self.known is None else self.known
+        self._state.pending.append(PendingSwitch(mode, snapshot.boot, True, since, now, True, self._index))
 
     def _judge_latency(self, taken: float) -> None:
         if taken > self._latency and self._scenario.rules.can_force:
@@ -207,14 +278,7 @@ class SwitchTracker:
             )
 
     def _name(self, mode: int) -> str:
-        return self._scenario.plant.modes[mode]
-
-
-def _record(history: History, mode: int, latest: float, *, earliest: float) -> None:
-    """A switch to `mode` at some time between the two."""
-    if mode != history.mode or history.t is None:
-        history.record(_after_records(history, latest), mode)
-        history.shift(0.0, latest - earliest)
+        return self.channel.space.names[mode]
 
 
 def _after_records(history: History, t: float) -> float:

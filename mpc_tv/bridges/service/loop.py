@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from mpc_tv.bridges.service import checkpoint
 from mpc_tv.bridges.service.clocks import make_clock
-from mpc_tv.bridges.service.confirmation import ModeWrite, SwitchTracker
+from mpc_tv.bridges.service.confirmation import ChannelTracker, ModeWrite, SwitchTracker
 from mpc_tv.bridges.service.points import HEARTBEAT, MODE, STATUS, Key, addresses_of
 from mpc_tv.bridges.service.transport import Link, LinkDown, Snapshot
 from mpc_tv.control import Controller, Decision, Status
@@ -127,17 +127,17 @@ class ControlLoop:
         if self._dry_run:
             return Tick(snapshot, decision, "dry_run")
         mode = self._scenario.plant.modes.index(decision.mode)
-        write = self._tracker.prepare(mode, decision, snapshot)
+        writes = self._tracker.prepare(mode, decision, snapshot)
         self._state.beat += 1
         self._save()  # before any write, so that a kill cannot hide a switch
         if not self._is_unchanged(snapshot):
             self._state.beat -= 1  # a heartbeat that toggles must not skip a count
-            self._retract(write)
+            self._retract(writes)
             self._due = -math.inf
             return None
-        if write is ModeWrite.SWITCH:
+        if ModeWrite.SWITCH in writes.values():
             self._commanded_at = time.monotonic()
-        return Tick(snapshot, decision, self._write(mode, decision, write))
+        return Tick(snapshot, decision, self._write(mode, decision, writes))
 
     def _is_unchanged(self, snapshot: Snapshot) -> bool:
         """An operator may have switched during the solve, and our write would undo that unseen."""
@@ -146,7 +146,7 @@ class ControlLoop:
         except LinkDown as down:
             self._lose(down)
             return False
-        return (again.commanded, again.running) == (snapshot.commanded, snapshot.running)
+        return again.sightings == snapshot.sightings
 
     def _decide(self, snapshot: Snapshot, t: float) -> Decision:
         # What the plant does not supply is the scenario's, whatever an earlier checkpoint remembers.
@@ -168,44 +168,48 @@ class ControlLoop:
             faults.append(Fault(decision.status, decision.message))
         return replace(decision, **summarize(faults)._asdict())
 
-    def _write(self, mode: int, decision: Decision, write: ModeWrite) -> str:
+    def _write(self, mode: int, decision: Decision, writes: Mapping[ChannelTracker, ModeWrite]) -> str:
         """Inputs, then the mode that needs them, then the status and the heartbeat, which vouch for both.
 
         Each goes only after the one before was accepted: one request promises neither order nor all or none.
         """
-        outcome = "accepted"
-        if write is not ModeWrite.HOLD:
-            outcome = self._send({("inputs", name): value for name, value in decision.inputs.items()})
+        outcome, held = "accepted", ModeWrite.HOLD in writes.values()
+        wanted = [each for each, write in writes.items() if write in (ModeWrite.SWITCH, ModeWrite.REPEAT)]
+        if not held or ModeWrite.SWITCH in writes.values():
+            outcome, _ = self._send({("inputs", name): value for name, value in decision.inputs.items()})
         if outcome != "accepted":
-            self._retract(write)
-        elif write in (ModeWrite.SWITCH, ModeWrite.REPEAT):
-            outcome = self._send({MODE: mode})
-            if outcome == "accepted":
-                self._tracker.accept()
-            elif outcome == "refused":
-                self._retract(write)
+            self._retract(writes)
+        elif wanted:
+            outcome, refused = self._send({each.channel.key: each.channel.own(mode) for each in wanted})
+            for each in wanted if outcome != "unanswered" else ():
+                if refused.keys() & each.channel.points(MODE):
+                    self._retract({each: writes[each]})
+                else:
+                    each.accept()
         if outcome == "accepted":
             signs = {STATUS: decision.status, HEARTBEAT: self._state.beat}
-            outcome = self._send({key: value for key, value in signs.items() if key in self._points})
+            outcome, _ = self._send({key: value for key, value in signs.items() if key in self._points})
         if outcome != "accepted":
             return outcome
         self._report("write", None)
-        return "held" if write is ModeWrite.HOLD else outcome
+        return "held" if held else outcome
 
-    def _send(self, values: Mapping[Key, Any]) -> str:
+    def _send(self, values: Mapping[Key, Any]) -> tuple[str, dict[Key, str]]:
+        """The outcome, and the refusals."""
         try:
             refused = self._link.write(values) if values else {}
         except LinkDown as down:
             self._lose(down)
-            return "unanswered"
+            return "unanswered", {}
         if refused:
             reasons = ", ".join(f"{'.'.join(key)} ({reason})" for key, reason in refused.items())
             self._report("write", f"the server refuses {reasons}")
-        return "refused" if refused else "accepted"
+        return "refused" if refused else "accepted", refused
 
-    def _retract(self, write: ModeWrite) -> None:
-        if write is ModeWrite.SWITCH:
-            self._tracker.retract()
+    def _retract(self, writes: Mapping[ChannelTracker, ModeWrite]) -> None:
+        if switching := [each for each, write in writes.items() if write is ModeWrite.SWITCH]:
+            for each in switching:
+                each.retract()
             self._save()
 
     def _lose(self, down: LinkDown) -> None:

@@ -1,6 +1,6 @@
 """Data points: the values that pass between controller and plant, each at an address of the transport."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from mpc_tv.clock import Clock
@@ -35,35 +35,6 @@ STATUS_CODES = (
     Status.RULE_CONFLICT,
     Status.CONSTRAINT_BROKEN,
 )
-
-
-class ModeCoding:
-    """The one place that knows how a mode stands in data points, as a command or as the plant's report."""
-
-    def __init__(self, commands: Sequence[Value], reports: Sequence[Value]) -> None:
-        self._values = {MODE: list(commands), REPORTED_MODE: list(reports)}  # each by the mode's index
-
-    @classmethod
-    def as_written(cls, scenario: Scenario) -> "ModeCoding":
-        """Where the data points have no types to go by: the section's values, or else the modes' names."""
-        section = connection_of(scenario)
-        given = (section.mode_values, section.reported_values or section.mode_values)
-        return cls(*([values.get(mode, mode) for mode in scenario.plant.modes] for values in given))
-
-    def encode(self, role: Key, mode: int) -> dict[Key, Value]:
-        """The data points that say `mode`. The role is MODE or REPORTED_MODE."""
-        return {role: self._values[role][mode]}
-
-    def decode(self, role: Key, found: Mapping[Key, Any]) -> int | None:
-        """The mode that these data points say, if any. A device may answer `on` with `ON`."""
-        value, known = found.get(role), self._values[role]
-        if value in known:
-            return known.index(value)
-        texts = [str(item).casefold() for item in known]
-        return texts.index(text) if value is not None and (text := str(value).casefold()) in texts else None
-
-    def describe(self, role: Key, modes: Sequence[str]) -> str:
-        return ", ".join(f"{mode} = {value!r}" for mode, value in zip(modes, self._values[role], strict=True))
 
 
 def connection_of(scenario: Scenario) -> Connection:
@@ -102,9 +73,12 @@ def _default_points(scenario: Scenario) -> Points:
     def address(*key: str) -> str:
         return connection_of(scenario).default_address(scenario.name, key)
 
-    single = {key: address(key) for (key,) in (MODE, REPORTED_MODE, TIME, STATUS, HEARTBEAT)}
+    modes = () if scenario.plant.actuators else (MODE, REPORTED_MODE)
+    single = {key: address(key) for (key,) in (*modes, TIME, STATUS, HEARTBEAT)}
     groups = {
-        group: {name: address(group, name) for name in getattr(scenario.plant, group)}
-        for group in (sensor_group(scenario), "inputs")
+        group: {
+            name: address(group, name) for name in getattr(scenario.plant, group.removeprefix("reported_"))
+        }
+        for group in (sensor_group(scenario), "inputs", "actuators", "reported_actuators")
     }
     return Points.model_validate(single | groups)

@@ -32,7 +32,7 @@ def control(
     if speed is not None and TIME in points:
         logger.info("the plant reports its time, so it sets the speed")
     read = [key[1] for key in points if key[0] in (sensor_group(scenario), "signals", "parameters")]
-    columns = ["t", "mode", "found_mode", *read, *scenario.plant.inputs]
+    columns = ["t", "mode", "found_mode", *scenario.plant.actuators, *read, *scenario.plant.inputs]
     with ExitStack() as stack:
         if not dry_run:
             stack.enter_context(exclusive(checkpoint))
@@ -58,4 +58,4 @@ def _row(tick: Tick, scenario: Scenario) -> list[object]:
         *decision.inputs.values(),
     ]
     outcome = [decision.status.value, write, round(decision.seconds, 6), decision.message]
-    return [decision.t, decision.mode, found, *numbers, *outcome]
+    return [decision.t, decision.mode, found, *decision.actuators.values(), *numbers, *outcome]

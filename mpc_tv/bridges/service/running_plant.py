@@ -7,6 +7,7 @@ import random
 import time
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,10 +15,11 @@ import numpy as np
 
 from mpc_tv.bridges.service.clocks import rate_of
 from mpc_tv.bridges.service.csv_log import CsvLog
-from mpc_tv.bridges.service.points import TIME, Key, addresses_of, keyed, sensor_group
+from mpc_tv.bridges.service.points import MODE, TIME, Key, addresses_of, keyed, sensor_group
 from mpc_tv.errors import CheckpointError, ScenarioError
 from mpc_tv.files import write_atomically
 from mpc_tv.model.delays import UnderWay
+from mpc_tv.modes import Excluded
 from mpc_tv.scenario import Scenario
 from mpc_tv.simulation.motion import PlantFailure
 from mpc_tv.simulation.plant import SimulatedPlant
@@ -28,6 +30,8 @@ FORMAT = 1
 KIND = "mpc_tv simulated plant"
 
 _BUSY = 0.5  # seconds of simulating at a stretch, after which plant time falls behind instead
+
+Wanted = int | Mapping[str, str] | None  # a mode, or the positions of some actuators
 
 
 class RunningPlant:
@@ -42,7 +46,7 @@ class RunningPlant:
         max_delay: float = 0.0,
     ) -> None:
         self._max_delay, self._chance = max_delay, random.Random(scenario.simulation.seed)
-        self._under_way: deque[tuple[float, int | None, Mapping[str, float]]] = deque()  # when, and what
+        self._under_way: deque[tuple[float, Wanted, Mapping[str, float]]] = deque()  # when, and what
         self._scenario, self._checkpoint = scenario, checkpoint
         self._step, self._rate = scenario.controller.step, rate_of(scenario, speed)
         plant = scenario.plant
@@ -54,9 +58,14 @@ class RunningPlant:
             self.model.t = scenario.clock.plant_time(datetime.now(UTC))  # as `connect` will reckon it
         self.t = self.model.t  # ahead of the model's only within a step of a discrete plant
         self._left = self._restore(checkpoint) if checkpoint and checkpoint.exists() else None
-        self._log = CsvLog(log, ["t", "event", "mode", *plant.states, *plant.inputs]) if log else None
+        self._log = (
+            CsvLog(log, ["t", "event", "mode", *plant.actuators, *plant.states, *plant.inputs])
+            if log
+            else None
+        )
         self._origin = self._saved = -math.inf
         self._behind = False
+        self._waiting: dict[str, str] = {}  # the last command of each actuator
 
     @property
     def step_seconds(self) -> float:
@@ -86,13 +95,19 @@ class RunningPlant:
         if self.t >= self._saved + self._step:
             self._save()
 
-    def command(self, mode: int | None, inputs: Mapping[str, float]) -> None:
+    def command(self, mode: Wanted, inputs: Mapping[str, float]) -> None:
         """What is left out stays as it is. A command that lands late never overtakes an earlier one."""
         self.catch_up()
         if self._max_delay:
             self._under_way.append((self.t + self._chance.uniform(0, self._max_delay), mode, inputs))
         else:
             self._apply(mode, inputs)
+
+    def wanted(self, words: Mapping[Key, str]) -> Wanted:
+        """For `command`, from what the points of the mode or of some actuators say."""
+        if MODE in words:
+            return self._scenario.plant.modes.index(words[MODE])
+        return {key[1]: word for key, word in words.items()} or None
 
     def takes_input(self, name: str, value: object) -> bool:
         plant = self._scenario.plant
@@ -119,14 +134,26 @@ class RunningPlant:
                 self._fall_behind(target)
         self.t = target
 
-    def _apply(self, mode: int | None, inputs: Mapping[str, float]) -> None:
+    def _apply(self, mode: Wanted, inputs: Mapping[str, float]) -> None:
         before = self.mode, self.inputs.tolist()
         values = dict(zip(self._scenario.plant.inputs, before[1], strict=True)) | dict(inputs)
-        self.mode = self.mode if mode is None else mode
+        if isinstance(mode, Mapping):
+            self._move(mode)
+        elif mode is not None:
+            self.mode = mode
         self.inputs = np.array(list(values.values()), dtype=float)
         if (self.mode, self.inputs.tolist()) != before:
             self._save()  # first: should the row be lost to a kill, the row of the resume shows the switch
         self._note("write" if self.mode == before[0] else "switch")
+
+    def _move(self, positions: Mapping[str, str]) -> None:
+        """As under an interlock, a position waits for as long as it would make an excluded combination."""
+        self._waiting |= positions
+        space = self._scenario.plant.space
+        for bank in space.tied:
+            with suppress(Excluded):
+                own = {name: self._waiting[name] for name in bank.actuators if name in self._waiting}
+                self.mode = space.find(own, self.mode)
 
     def _fall_behind(self, t: float) -> None:
         self._origin = time.monotonic() - t / self._rate
@@ -136,8 +163,9 @@ class RunningPlant:
 
     def _note(self, event: str) -> None:
         if self._log is not None:
-            mode = self._scenario.plant.modes[self.mode]
-            self._log.append([self.t, event, mode, *self.model.state, *self.inputs])
+            space = self._scenario.plant.space
+            mode, positions = space.names[self.mode], space.positions(self.mode).values()
+            self._log.append([self.t, event, mode, *positions, *self.model.state, *self.inputs])
 
     def _save(self) -> None:
         self._saved = self.t
@@ -169,7 +197,7 @@ class RunningPlant:
             if (data["kind"], data["format"], data["name"]) != (KIND, FORMAT, self._scenario.name):
                 raise ValueError
             self.t, self.model.t = float(data["t"]), float(data["model_t"])
-            self.mode = plant.modes.index(data["mode"])
+            self.mode = plant.space.find(data["mode"])
             self.model.state = np.array([data["state"][name] for name in plant.states], dtype=float)
             self.inputs = np.array([data["inputs"][name] for name in plant.inputs], dtype=float)
             if plant.delays and "sent" in data:

@@ -14,6 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, cast
 
+from mpc_tv.bridges.service.coding import Sighting
 from mpc_tv.bridges.service.points import Key, connection_of
 from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.scenario import Scenario
@@ -35,6 +36,11 @@ class Snapshot:
     signals: dict[str, Any] = field(default_factory=dict)  # each a forecast, as `Controller.step` takes it
     parameters: dict[str, float] = field(default_factory=dict)
     flaws: tuple[str, ...] = ()  # which values are bad, and why
+    by_channel: tuple[Sighting, ...] = ()  # the first two fields for each channel; may be left out for one
+
+    @property
+    def sightings(self) -> tuple[Sighting, ...]:
+        return self.by_channel or (Sighting(self.commanded, self.running),)
 
 
 class Link(Protocol):
@@ -46,8 +52,8 @@ class Link(Protocol):
     def write(self, values: Mapping[Key, Any]) -> dict[Key, str]:
         """Writes over the connection of the last read, and returns the reason for each refusal.
 
-        The mode is given as its index, the status as a `Status`, and the heartbeat as a count. Nothing is
-        kept to be sent later.
+        A channel's own mode is given as its index, under the channel's key; the status as a `Status`; and the
+        heartbeat as a count. Nothing is kept to be sent later. Refusals go by data point.
         """
 
 

@@ -19,6 +19,7 @@ from mpc_tv.bridges.opcua.security import KEY_PASSWORD, PASSWORD
 from mpc_tv.bridges.opcua.server import PlantServer
 from mpc_tv.bridges.service.running_plant import RunningPlant
 from mpc_tv.errors import ArgumentError
+from tests.scenario.actuators import pumps
 
 SECRET, PASSPHRASE = "correct horse", "battery staple"
 
@@ -153,3 +154,24 @@ def test_a_key_must_be_the_certificates_own(site):
     folder, endpoint, _ = site
     with pytest.raises(ArgumentError, match=r"stranger\.key is not the key"):
         OpcuaLink(secured(folder, key="stranger"), endpoint)
+
+
+def test_each_actuator_has_its_nodes_and_waits_at_an_interlock():
+    values = {"off": False, "on": True, "pump_b.off": 0, "pump_b.low": 60, "pump_b.high": 100}
+    source = pumps(
+        {"exclude": [{"pump_a": "on", "pump_b": "high"}]}, opcua={"mode_values": values, "timeout": 60}
+    )
+    scenario = mpc_tv.load(source)
+    plant, tied, modes = (
+        RunningPlant(scenario, 1.0, None, None),
+        ("mode", "pump_a", "pump_b"),
+        scenario.plant.modes,
+    )
+    with serving(PlantServer(scenario, plant)) as endpoint, OpcuaLink(scenario, endpoint) as link:
+        assert link.read().by_channel == ((0, 0), (0, 0))
+        assert link.write({tied: 4, ("mode", "fan"): 1}) == {}
+        assert modes[link.read().running] == "pump_a.on+pump_b.low+fan.on"
+        plant.command({"pump_b": "high"}, {})
+        assert link.read().by_channel == ((4, 4), (1, 1))
+        plant.command({"pump_a": "off"}, {})
+        assert modes[link.read().running] == "pump_a.off+pump_b.high+fan.on"
