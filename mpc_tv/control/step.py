@@ -116,12 +116,13 @@ class ControlStep:
             self._faults.append(Fault(Status(failure.reason), failure.message))
             self._failures += failure.reason != "timeout"  # a cold start would be slower still
             return None
+        plan = self._plan
         # A local solver's failure proves nothing, so the plan is called infeasible only by what it breaks.
-        failed = bool(self._plan.solver_message) and not self._plan.infeasible
-        if failed:
-            self._faults.append(
-                Fault(Status.SOLVER_FAILED, f"{self._plan.solver_message}; planned without it")
-            )
+        failed = bool(plan.solver_message) and not (plan.infeasible or plan.cut_short)
+        if plan.cut_short:
+            self._faults.append(Fault(Status.TIMEOUT, f"{plan.solver_message}; planned from what it had"))
+        elif failed:
+            self._faults.append(Fault(Status.SOLVER_FAILED, f"{plan.solver_message}; planned without it"))
         self._failures = self._failures + 1 if failed else 0
         return self._plan
 

@@ -59,6 +59,7 @@ class Plan:
     inputs_by_mode: Floats | None = field(default=None, repr=False)  # (N, modes, inputs), relaxed
     infeasible: bool = False  # neither this plan nor the relaxed one keeps the hard limits
     solver_message: str = ""  # why there is no relaxed solution, if the solver failed
+    cut_short: bool = field(default=False, repr=False)  # it only ran out of time, and the next step goes on
     warm_start: Floats | None = field(default=None, repr=False)  # the solver's multipliers, by interval
     registers: Floats | None = field(default=None, repr=False)  # (N + 1, registers), relaxed: see `Memory`
     space: ModeSpace | None = field(default=None, repr=False)  # of a plant with actuators
@@ -96,6 +97,7 @@ class Plan:
             "inputs_by_mode": None if self.inputs_by_mode is None else self.inputs_by_mode.tolist(),
             "infeasible": self.infeasible,
             "solver_message": self.solver_message,
+            "cut_short": self.cut_short,
             "warm_start": None if self.warm_start is None else self.warm_start.tolist(),
             "registers": None if self.registers is None else self.registers.tolist(),
             "space": None if self.space is None else self.space.to_dict(),
@@ -155,6 +157,7 @@ class Plan:
             inputs_by_mode=None if by_mode is None else np.array(by_mode, dtype=float).reshape(shape),
             infeasible=bool(data.get("infeasible", False)),
             solver_message=str(data.get("solver_message", "")),
+            cut_short=bool(data.get("cut_short", False)),
             warm_start=None if warm_start is None else np.array(warm_start, dtype=float).reshape(n, -1),
             registers=None if registers is None else np.array(registers, dtype=float).reshape(n + 1, -1),
             space=space,

@@ -91,6 +91,7 @@ class Predictor:
             inputs_by_mode=relaxed.inputs if plant.inputs else None,
             infeasible=bool(broken) and not relaxed.feasible,
             solver_message=failure or relaxed.unfinished,
+            cut_short=bool(relaxed.unfinished),
             warm_start=relaxed.warm_start,
             registers=relaxed.states[:, self._own :] if len(plant.states) > self._own else None,
         )

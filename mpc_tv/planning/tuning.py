@@ -47,11 +47,11 @@ class Style(NamedTuple):
 # No style is best everywhere, and taking turns beats each of them: a stiff one finds its way through hard
 # limits, a diverse one finds the long pause that saves a start, and a local one polishes.
 STYLES = (
+    Style(local=False, curvature=1, crowding=0.3, sees_tail=True),
+    Style(local=True, curvature=0.1, crowding=0.4),
     Style(local=False, curvature=3, crowding=0.4),
     Style(local=False, curvature=0.3, crowding=0.05, sees_tail=True),
-    Style(local=True, curvature=0.1, crowding=0.4),
     Style(local=False, curvature=10, crowding=0.2),
-    Style(local=False, curvature=1, crowding=0.3, sees_tail=True),
 )
 
 # An ordinary pass keeps WIDTH · modes^(2/3) labels. Twice as many save about 0.4 % of a plan's cost.

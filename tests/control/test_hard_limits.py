@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import mpc_tv
+from mpc_tv.planning import Planner
 from tests.planning.lags import VALVE, lags
 
 ROOM = {
@@ -60,6 +61,14 @@ def test_a_failed_solver_is_not_called_infeasible():
     run = mpc_tv.simulate(scenario)
     assert set(run.statuses) == {"solver_failed"}
     assert run.states.min() >= 18
+
+
+def test_a_solver_that_runs_out_of_time_is_a_timeout(monkeypatch):
+    controller, plan = mpc_tv.Controller(ROOM), Planner.plan
+    monkeypatch.setattr(Planner, "plan", lambda self, asked: plan(self, replace(asked, deadline=-np.inf)))
+    decision = controller.step({"T": 20}, t=0)
+    assert decision.status == "timeout"
+    assert decision.plan is not None
 
 
 def test_solve_reports_a_broken_limit_in_its_statuses():
