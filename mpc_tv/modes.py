@@ -142,7 +142,9 @@ class ModeSpace:
 
     def switches(self, modes: ArrayLike, previous: int | None = None) -> int:
         """The moves in a sequence of modes, the one from the mode before it included."""
-        sequence = np.append(-1 if previous is None else previous, np.asarray(modes, np.int64))
+        sequence = np.concatenate([[-1 if previous is None else previous], np.asarray(modes, np.int64)])
+        if not self.actuators:  # the same, in a fifth of the time
+            return int(np.count_nonzero((sequence[1:] != sequence[:-1]) & (sequence[:-1] >= 0)))
         return int(self.moves(sequence[:-1], sequence[1:]).sum())
 
     @cached_property

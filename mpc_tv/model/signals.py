@@ -1,9 +1,10 @@
 """What is known ahead of time: constants, series from tables or forecasts, and formulas of these."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
@@ -176,17 +177,22 @@ def _rounding_error(t: Floats | float) -> Floats:
 
 def _evaluate(formulas: ca.Function, *arguments: Floats) -> Floats:
     """Through CasADi's buffers, since converting to and from its matrices takes ten times as long."""
-    arrays = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
-    result = np.empty((len(arrays[0]), formulas.size1_out(0)))
-    buffer, run = _mapped(formulas, len(result)).buffer()
-    for index, array in enumerate(arrays):
-        if array.size:
-            buffer.set_arg(index, array.data)
-    buffer.set_res(0, result.data)
+    inputs, result, _, run = _mapped(formulas, len(arguments[0]), threading.get_ident())
+    for target, argument in zip(inputs, arguments, strict=True):
+        target[:] = argument
     run()
-    return result
+    return result.copy()
 
 
 @lru_cache(maxsize=32)
-def _mapped(formulas: ca.Function, count: int) -> ca.Function:
-    return formulas.map("signals", "serial", count, [3, 4], [])
+def _mapped(formulas: ca.Function, count: int, thread: int) -> tuple[list[Floats], Floats, Any, Any]:
+    """The arguments and the result for so many times, with their buffer and its call; one to a thread."""
+    buffer, run = formulas.map("signals", "serial", count, [3, 4], []).buffer()
+    size = formulas.size1_out(0)
+    inputs = [np.zeros(shape) for shape in (count, count, (count, size), formulas.size1_in(3), size)]
+    result = np.zeros((count, size))
+    for index, array in enumerate(inputs):
+        if array.size:
+            buffer.set_arg(index, array.data)
+    buffer.set_res(0, result.data)
+    return inputs, result, buffer, run

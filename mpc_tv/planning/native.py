@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def entry_point(function: ca.Function, library: Path | None, suffix: str = "_bat
     return address_of(casadi.casadi_c_eval_id), _register(casadi, function)
 
 
+@cache
 def deadline_clock() -> int:
     """The address of time.monotonic, for `read_clock`."""
     return address_of(_CLOCK)

@@ -42,6 +42,8 @@ class Rollout(NamedTuple):
     rows: Floats  # N + 1
     nx: int
     merit: float  # infinite where the model gives no finite value
+    cost: float  # with penalties, over the horizon alone
+    violation: float  # likewise
 
     @property
     def states(self) -> Floats:
@@ -51,17 +53,13 @@ class Rollout(NamedTuple):
     def inputs(self) -> Floats:
         return self.rows[1:, self.nx : COST]
 
-    def totals(self, n: int) -> tuple[float, float]:
-        """Over the first n intervals: cost plus penalty, and the violation."""
-        sums = self.rows[1 : n + 1].sum(axis=0).tolist()
-        return sums[COST] + sums[PENALTY], sums[VIOLATION]
-
 
 def simulate(model: CompiledModel, modes: Ints, inputs: Floats) -> Rollout:
     rows = np.empty((len(modes) + 1, len(model.start)))
     rows[0] = model.start
     merit = roll(model, modes, np.ascontiguousarray(inputs), rows, ZERO, np.zeros(len(rows)))
-    return Rollout(modes, rows, model.nx, merit)
+    totals = np.add.reduce(rows[1 : model.n + 1]).tolist()
+    return Rollout(modes, rows, model.nx, merit, totals[COST] + totals[PENALTY], totals[VIOLATION])
 
 
 def find_cost_unit(model: CompiledModel, modes: Ints, inputs: Floats) -> float:

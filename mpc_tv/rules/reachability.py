@@ -12,7 +12,7 @@ from mpc_tv.rules.lookahead import trapped
 def available(automaton: Automaton) -> Bools:
     """(N, modes): False where no legal plan has the mode."""
     mask = np.zeros((len(automaton.t) - 1, automaton.n_modes), np.bool_)
-    _available(automaton, np.empty((3, len(automaton.state))), mask)
+    mask[_available(automaton, automaton.can_force, np.empty((3, len(automaton.state))), mask) :] = True
     return mask
 
 
@@ -36,8 +36,11 @@ def allowance(automaton: Automaton) -> Ints:
 
 
 @kernel
-def _available(automaton: Automaton, states: Floats, mask: Bools) -> None:
-    """Follows two states: that of the plan which never switches, and one better than any other plan's."""
+def _available(automaton: Automaton, forcing: bool, states: Floats, mask: Bools) -> int:
+    """Follows two states: that of the plan which never switches, and one better than any other plan's.
+
+    Returns how many intervals it has filled in. In all later ones, every mode is available.
+    """
     held, best, trial = states[0], states[1], states[2]
     settle(automaton, automaton.state, held, automaton.t[0])
     settle(automaton, automaton.state, best, automaton.t[0])
@@ -76,6 +79,12 @@ def _available(automaton: Automaton, states: Floats, mask: Bools) -> None:
                     continue
                 returned |= new == previous
                 break
+        reached = 0
+        for mode in range(mask.shape[1]):
+            reached += mask[j, mode]
+        if reached == mask.shape[1] and not forcing:  # every mode can then stay for good
+            return j + 1
+    return len(mask)
 
 
 @kernel

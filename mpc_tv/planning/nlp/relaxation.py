@@ -232,7 +232,9 @@ class Relaxation:
         inputs = copies.spread(stages[:n, part["u"]] * stage.input_scale[copies.inputs])
         slacks = stages[:, part["hard"]]
         of_rows = self._arrays.lam_g.reshape(self._n, -1)[:n]
-        warm_start = np.hstack([of_rows, self._by_stage(self._arrays.lam_x)[:n]]) * data.cost_unit
+        warm_start = (
+            np.concatenate([of_rows, self._by_stage(self._arrays.lam_x)[:n]], axis=1) * data.cost_unit
+        )
         warm_start[:, stage.row_count :][:, part["hard"]] = slacks[:n] * elasticity
         return Iterate(
             alpha=alpha,

@@ -21,6 +21,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.planning.nlp.relaxation import Iterate
+from mpc_tv.planning.prediction import VIOLATION
 from mpc_tv.planning.rollout import CompiledModel, Rollout
 from mpc_tv.planning.search.adjoint import costates_along
 from mpc_tv.planning.tuning import BOUND, MOST_AXES, Style
@@ -51,10 +52,9 @@ class Guide(NamedTuple):
 
 def optimality_gap(model: CompiledModel, plan: Rollout, relaxed: Iterate) -> float:
     """Positive and finite, also where the plan breaks a limit, or there is no relaxed cost."""
-    cost, violation = plan.totals(model.n)
-    if relaxed.cost is None or not np.isfinite(cost):
+    if relaxed.cost is None or not math.isfinite(plan.cost):
         return model.cost_unit
-    return max(abs(cost - relaxed.cost), model.cost_unit * (1 if violation else 1e-3))
+    return max(abs(plan.cost - relaxed.cost), model.cost_unit * (1 if plan.violation else 1e-3))
 
 
 def make_guide(
@@ -77,7 +77,11 @@ def make_guide(
         states, costates = _finite(incumbent.states[1:]), costates_along(model, incumbent)
     gap = optimality_gap(model, incumbent, relaxed)
     switches = max(count_switches(block.incumbent[:n], block.automaton.previous), 2)
-    trusted = relaxed.cost is not None and math.isfinite(incumbent.merit) and not incumbent.totals(total)[1]
+    trusted = (
+        relaxed.cost is not None
+        and math.isfinite(incumbent.merit)
+        and not incumbent.rows[1:, VIOLATION].any()
+    )
     margin = BOUND * gap * total / n if trusted else math.inf
     axes, gap = _axes(model, incumbent, relaxed, block.states), gap * block.share
     return Guide(states, costates, axes, style.curvature * gap / n, 2 * gap / switches, float(margin))

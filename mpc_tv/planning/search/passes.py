@@ -89,7 +89,7 @@ class StepSearch:
     def _can_be_mended(self, tries: int) -> bool:
         """Whether the incumbent breaks a hard limit that more searching may keep."""
         last = self._horizon.request.previous
-        if not (self.best.totals(self._model.n)[1] and self._relaxed.feasible):
+        if not (self.best.violation and self._relaxed.feasible):
             return False
         # Where the last step's whole search found no way either, this one is unlikely to.
         return self._horizon.guess is None or last is None or not last.broken or not tries
@@ -110,9 +110,11 @@ class StepSearch:
         rules, plan = self._horizon.rules, self.best.modes
         automaton, block = rules.automaton(banks, plan), rules.block(banks)
         own = np.arange(automaton.n_modes)
-        modes = own + 0 * plan[:, None] if self._horizon.space.listed else block.merged(plan[:, None], own)
+        if self._horizon.space.listed:
+            return Neighbourhood(automaton, own + 0 * plan[:, None], plan, np.arange(self._model.nx), 1.0)
         states = np.flatnonzero(self._reach[list(banks)].any(axis=0))
-        return Neighbourhood(automaton, modes, block.own(plan), states, len(banks) / len(self._reach))
+        modes, share = block.merged(plan[:, None], own), len(banks) / len(self._reach)
+        return Neighbourhood(automaton, modes, block.own(plan), states, share)
 
     def _run_passes(
         self, banks: tuple[int, ...], styles: list[Style], width: int, turn: int | None
@@ -148,7 +150,7 @@ class StepSearch:
         guide = make_guide(model, style, incumbent, self._own, self._relaxed, block)
         # Violations only add up, so a label with more than the incumbent is lost, unless inputs mend it.
         bounded = self._inputs is None and math.isfinite(incumbent.merit)
-        most_violation = incumbent.totals(model.n)[1] * (1 + 1e-9) if bounded else math.inf
+        most_violation = incumbent.violation * (1 + 1e-9) if bounded else math.inf
         settings = PassSettings(
             width,
             most_violation,
