@@ -17,7 +17,7 @@ from mpc_tv.rules.layout import RULE, debt, period_at, period_start
 from mpc_tv.rules.ruleset import RuleSet
 from mpc_tv.rules.tolerance import slack
 
-_MOST_STEPS_AHEAD = 2000  # that are searched one by one where the look-ahead finds no way on
+MOST_STEPS_AHEAD = 2000  # that are searched one by one where the look-ahead finds no way on
 
 
 def follow(automaton: Automaton, wish: Ints) -> tuple[Ints, tuple[int, ...]]:
@@ -86,7 +86,7 @@ def _screened(automaton: Automaton) -> tuple[Automaton, Ints] | None:
     from which no way was found. None if that is so for all.
     """
     t, n, step = automaton.t, len(automaton.t) - 1, automaton.step
-    if not step or not 0 < (more := math.ceil((automaton.ahead - t[-1]) / step)) <= _MOST_STEPS_AHEAD:
+    if not step or not 0 < (more := math.ceil((automaton.ahead - t[-1]) / step)) <= MOST_STEPS_AHEAD:
         return None
     longer = automaton._replace(t=np.append(t, t[-1] + step * np.arange(1, more + 1)), step=0.0)
     safe, plan = np.zeros(automaton.n_modes, np.bool_), None

@@ -3,20 +3,26 @@
 A bank's own rules do not concern the others. So all that joins banks is a budget that they share: a block
 is planned with the others' moves reserved in it, and any plan that is legal so is legal for the whole plant.
 Here a *plan* holds the plant's modes, and -1 in a wish stands for "stay".
+
+A block's look-ahead takes the shared budget after the grid's end for its own, although other banks may be
+forced to move then too. So `follow`, which every action passes through, plans on past the end for all.
 """
 
+import math
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.automaton import Automaton, spend
 from mpc_tv.rules.block import BankBlock
-from mpc_tv.rules.conflicts import follow, longest_start, make_room
+from mpc_tv.rules.conflicts import MOST_STEPS_AHEAD, follow, longest_start, make_room
 from mpc_tv.rules.history import History
 from mpc_tv.rules.ruleset import RuleSet
 
 _LARGEST_PAIR = 256  # own modes of two banks that are searched together to settle a conflict
+_FAILURES_PER_BANK = 3  # searches in vain, which are the slow ones, after which a conflict counts as real
 
 
 class JointRules:
@@ -52,15 +58,38 @@ class JointRules:
         if self._space.listed:
             return follow(self._strict((0,), None), np.ravel(wish))
         wished = self._space.decode(wish) if np.ndim(wish) == 1 else np.asarray(wish, np.int64)
-        banks = range(len(self._space.banks))
         plan = np.full(len(wished), max(self._previous, 0))
-        if self.shares:
-            granted, stuck = self._in_turn(banks, plan, wished)
-            if stuck is None:
-                return granted, ()
-            plan = self._forced_moves(plan)
+        if not self.shares:
+            return self._one_by_one(plan, wished)
+        granted, stuck = self._in_turn(range(len(self._space.banks)), plan, wished)
+        if not self._rules.can_force:
+            return granted, ()
+        ahead, n = self._ahead, len(wished)
+        more = len(ahead._grid) - 1 - n
+        wished, held = (
+            np.pad(wished, ((0, more), (0, 0)), constant_values=-1),
+            np.pad(plan, (0, more), "edge"),
+        )
+        if stuck is None:
+            plan, whole = ahead._for_most_banks(np.pad(granted, (0, more), "edge"), wished)
+            if whole:
+                return plan[:n], ()
+        plan, gave_way = ahead._one_by_one(ahead._for_most_banks(held, None)[0], wished)
+        return plan[:n], gave_way
+
+    @cached_property
+    def _ahead(self) -> "JointRules":
+        """The same, on a grid that goes on for as long as the look-ahead does."""
+        grid, step = self._grid, self._rules.context.step or self._grid[1] - self._grid[0]
+        if self._final:
+            return self
+        more = np.arange(1, min(math.ceil(2 * self._rules.reach / step), MOST_STEPS_AHEAD) + 1)
+        return JointRules(self._rules, self._history, np.append(grid, grid[-1] + step * more))
+
+    def _one_by_one(self, plan: Ints, wished: Ints) -> tuple[Ints, tuple[int, ...]]:
+        """Each bank comes as near to its wish as the others' plans allow, and gives way if it must."""
         gave_way: set[int] = set()
-        for bank in banks:
+        for bank in range(len(self._space.banks)):
             block = self._rules.block([bank])
             own, broken = follow(self._strict((bank,), plan), wished[:, bank])
             plan = block.merged(plan, own)
@@ -104,36 +133,37 @@ class JointRules:
             plan = self._rules.block([bank]).merged(plan, own)
         return plan, None
 
-    def _forced_moves(self, held: Ints) -> Ints:
-        """A plan of few moves, for as many banks as the shared budgets allow; the others stay.
+    def _for_most_banks(self, start: Ints, wished: Ints | None) -> tuple[Ints, bool]:
+        """A plan in which as many banks as can keep their rules, and whether all do. The rest keep `start`.
 
-        A bank that finds no plan is searched together with each of those before it. Failing that, it goes
-        first, and all start again.
+        A bank that finds no plan is searched together with each of those before it that move. Failing that,
+        it goes first, and all start again. Without a wish, the plan has few moves.
         """
         order = list(range(len(self._space.banks)))
-        best, fewest = held, len(order) + 1
-        for _ in range(len(order)):
-            plan, rest, lost = held, order, []
-            while rest:
-                plan, stuck = self._in_turn(rest, plan, None)
-                if stuck is None:
-                    break
-                if (paired := self._with_a_partner(stuck, order[: order.index(stuck)], plan)) is None:
+        best, fewest, tries = start, len(order) + 1, _FAILURES_PER_BANK * len(order)
+        while fewest and tries > 0:
+            plan, stuck = self._in_turn(order, start, wished)
+            lost = []
+            while stuck is not None:
+                place, tries = order.index(stuck), tries - 1
+                for partner in self._partners(stuck, order[:place], plan)[: max(tries, 0)]:
+                    block = self.block(sorted((partner, stuck)))
+                    wish = None if wished is None else block.own(self._space.encode(wished))
+                    if len(found := longest_start(self._strict(tuple(block.banks), plan), wish)) == len(plan):
+                        plan = block.merged(plan, found)
+                        break
+                    tries -= 1
+                else:
                     lost.append(stuck)
-                plan, rest = plan if paired is None else paired, order[order.index(stuck) + 1 :]
+                plan, stuck = self._in_turn(order[place + 1 :], plan, wished)
             if len(lost) < fewest:
                 best, fewest = plan, len(lost)
             if lost == order[: len(lost)]:
                 break
             order = lost + [bank for bank in order if bank not in lost]
-        return best
+        return best, not fewest
 
-    def _with_a_partner(self, bank: int, partners: Sequence[int], plan: Ints) -> Ints | None:
+    def _partners(self, bank: int, others: Sequence[int], plan: Ints) -> list[int]:
+        moving = np.ptp(self._space.decode(np.append(self._previous, plan)), axis=0) > 0
         sizes = [len(each) for each in self._space.banks]
-        for partner in partners:
-            own = self._rules.block([partner]).own(np.append(self._previous, plan))
-            if sizes[partner] * sizes[bank] <= _LARGEST_PAIR and np.diff(own).any():
-                pair = (min(partner, bank), max(partner, bank))
-                if len(found := longest_start(self._strict(pair, plan))) == len(plan):
-                    return self._rules.block(pair).merged(plan, found)
-        return None
+        return [other for other in others if moving[other] and sizes[other] * sizes[bank] <= _LARGEST_PAIR]

@@ -130,3 +130,15 @@ def test_any_proposal_keeps_a_shared_power_limit_if_some_legal_action_does(budge
         history.record(t, action.mode)
         ran.append(action.mode)
     assert not space.listed and {(True, False), (True, True)} <= outcomes
+
+
+def test_several_banks_go_on_from_a_checkpoint(tmp_path):
+    scenario = load_both(SOURCE)[1]
+    controller, path = mpc_tv.Controller(scenario), tmp_path / "checkpoint.json"
+    controller.step({"x": 0}, 0)
+    controller.save(path)
+    second = controller.step({"x": 1}, 0.5)
+    controller.restore(path)
+    again = controller.step({"x": 1}, 0.5)
+    assert again == second and again.plan.actuators == second.plan.actuators and again.status == "ok"
+    assert again.plan.alpha.shape[1] == 7

@@ -14,6 +14,7 @@ from tests.rules.cases import all_plans, deviations
 
 TWO = {"a": ("off", "on"), "b": ("off", "low", "high")}
 THREE = {"a": ("off", "on"), "b": ("off", "high"), "c": ("off", "on")}
+ALL_ON = ["a.on", "b.high", "c.on"]
 SHARED = [
     {"max_switches": 3, "per": "run"},
     {"max_switches": 2, "per": 2},
@@ -110,14 +111,14 @@ def test_a_block_is_legal_exactly_if_the_whole_plant_is(shared):
 
 
 def test_forced_moves_get_the_shared_budget_before_wishes_and_take_turns():
-    specs = [{"max_switches": 1, "per": 1.5}, {"unavailable": [4, 9], "each": ["a.on", "b.high", "c.on"]}]
+    specs = [{"max_switches": 1, "per": 1.5}, {"unavailable": [4, 9], "each": ALL_ON}]
     rules, t = rules_on(THREE, specs, apart=True), np.arange(8.0)
     plan, gave_way = JointRules(rules, History(7), t).follow(np.full(7, 7))
     assert not gave_way and not audit(rules, t, plan, 7)
 
 
 def test_where_the_shared_budget_is_too_small_the_last_rule_gives_way():
-    specs = [{"max_switches": 2, "per": 5}, {"unavailable": [0, 9], "each": ["a.on", "b.high", "c.on"]}]
+    specs = [{"max_switches": 2, "per": 5}, {"unavailable": [0, 9], "each": ALL_ON}]
     for order, broken in ((specs, 3), (specs[::-1], 3)):
         rules, t = rules_on(THREE, order, apart=True), np.arange(4.0)
         plan, gave_way = JointRules(rules, History(7), t).follow(np.full(3, -1))
@@ -222,3 +223,26 @@ def test_a_pruned_history_of_many_banks_stays_small_and_keeps_its_totals():
             rules.automaton(past, np.array([400.0, 401]), banks=banks).state for past in (whole, pruned)
         ]
         assert states[0] == pytest.approx(states[1])
+
+
+@pytest.mark.parametrize(
+    "specs",
+    [
+        [{"max_switches": 3, "per": 6}, {"min_on": 2, "each": ALL_ON}, {"max_on": 4, "each": ALL_ON}],
+        [
+            {"max_switches": 7, "every": 12},
+            {"min_total_on": 5, "every": 12, "each": ALL_ON},
+            {"max_on": 6, "each": ALL_ON},
+        ],
+    ],
+    ids=["stays", "duties"],
+)
+def test_banks_save_the_shared_budget_for_forced_moves_past_the_horizon(specs):
+    rules, rng = rules_on(THREE, specs, apart=True, step=1), np.random.default_rng(0)
+    history, ran = History(0), []
+    for t in range(48):
+        plan, gave_way = JointRules(rules, history, t + np.arange(3.0)).follow(np.full(2, rng.integers(8)))
+        assert not gave_way
+        history.record(t, plan[0])
+        ran.append(plan[0])
+    assert not audit(rules, range(49), ran, 0) and rules.context.space.switches(ran, 0) > 12

@@ -124,3 +124,9 @@ def test_mistakes_name_their_place_and_cause(source, message):
 def test_a_transport_needs_an_address_for_each_actuator(section, message):
     with pytest.raises(mpc_tv.ScenarioError, match=message):
         mpc_tv.load(pumps(mqtt=section))
+
+
+def test_the_last_resort_is_every_position_called_off():
+    actuators = {"a": {"on": {"u0": 1}, "OFF": {"u0": 0}}, "b": {"shut": {"v": 0}, "open": {"v": 1}}}
+    for scenario in load_both(heaters(1, plant={"actuators": actuators})):
+        assert scenario.plant.modes[scenario.plant.space.resting] == "a.OFF+b.shut"
