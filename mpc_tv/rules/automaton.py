@@ -9,22 +9,17 @@ A rule has up to two guards:
 
 A *stay* is an unbroken time in one mode or group of modes. Between two states of the same time and
 mode, the one that is nowhere larger allows whatever the other allows; searches prune by that (`no_worse`).
-
-A budget may be shared with actuators that the automaton does not follow (`joint.py`). Their planned moves
-are *reserved* events. These enter the state as their time passes, and an own event must leave room for the
-later ones.
+`counting.py` has the guard on events, and how budgets count them.
 """
 
 import math
 
-import numpy as np
-
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.rules.counting import count_events, crowds_out, opens, renew, spend, take_reserved
 from mpc_tv.rules.jit import ZERO, inlined, inner, kernel
 from mpc_tv.rules.layout import (
     CLOCK,
     CLOSED,
-    COUNT,
     DUTY,
     END,
     HEAD,
@@ -36,7 +31,6 @@ from mpc_tv.rules.layout import (
     QUOTA,
     START,
     TRIED,
-    WHEN,
     WINDOW,
     Automaton,
     debt,
@@ -80,47 +74,6 @@ __all__ = [
 @inlined
 def _events(automaton: Automaton, r: int, old: int, new: int) -> int:
     return ZERO + automaton.events[r, old, new]  # as a full integer, or its users would compile twice
-
-
-@inner
-def opens(automaton: Automaton, r: int, state: Floats, count: int) -> float:
-    """The earliest time at which rule r allows so many events at once."""
-    rule = automaton.rules[r]
-    if rule.kind != QUOTA:
-        return state[rule.first + count - 1] if count <= rule.size else math.inf
-    left = rule.limit - state[rule.first]
-    if count <= left:
-        return -math.inf
-    if rule.limit == 0 or rule.span == math.inf or count > rule.limit + rule.carry:
-        return math.inf
-    periods = max(np.ceil((count - max(left, 0.0)) / rule.limit), 1.0)  # more than 1 to save up for it
-    border = period_start(automaton, r, period_at(automaton, r, state[CLOCK]) + periods)
-    return border - 0.5 * slack(rule.span, border)
-
-
-@inner
-def _crowds_out(automaton: Automaton, r: int, state: Floats, count: int) -> bool:
-    """Whether so many events at the state's time would leave budget r too little for its reserved ones."""
-    rule, now = automaton.rules[r], state[CLOCK]
-    left, then, taken = rule.limit - state[rule.first] - count, now, 0.0
-    for k in range(rule.booked, rule.booked + rule.bookings):
-        when, more = automaton.spans[k, WHEN], automaton.spans[k, COUNT]
-        if when <= now:
-            continue
-        if rule.kind == WINDOW:  # each window that holds these events and ends with a reserved one
-            if when - automaton.margin >= now + rule.span - slack(rule.span, now):
-                return False
-            taken += more
-            if opens(automaton, r, state, count + int(taken)) > when - automaton.margin:
-                return True
-        else:
-            passed = period_at(automaton, r, when) - period_at(automaton, r, then)
-            if passed > 0 and left + (passed - 1) * rule.limit >= rule.carry:
-                return False  # as much is carried over as without these events
-            left, then = left + (passed * rule.limit if passed else 0.0) - more, when
-            if left < 0:
-                return True
-    return False
 
 
 @inner
@@ -177,12 +130,12 @@ def _let_time_pass(automaton: Automaton, source: Floats, state: Floats, t: float
     state[CLOCK] = t
     for r in range(len(automaton.rules)):
         rule = automaton.rules[r]
-        k, since = rule.first, _take_reserved(automaton, r, state, then) if rule.bookings else then
+        k, since = rule.first, take_reserved(automaton, r, state, then) if rule.bookings else then
         if rule.kind in (WINDOW, MIN_STAY):
             for i in range(k, k + rule.size):  # all past times are alike, which lets searches merge states
                 state[i] = max(state[i], t - 2 * automaton.margin)
         elif rule.kind == QUOTA:
-            _renew(automaton, r, state, since, t)
+            renew(automaton, r, state, since, t)
         elif rule.kind != CLOSED:
             period = period_at(automaton, r, t)
             passed = period - period_at(automaton, r, then)
@@ -193,50 +146,6 @@ def _let_time_pass(automaton: Automaton, source: Floats, state: Floats, t: float
                 state[k] = max(state[k] - (0.0 if automaton.inside[r, mode] else elapsed), least_owed)
             elif automaton.inside[r, mode]:
                 state[k] += elapsed
-
-
-@inlined
-def _renew(automaton: Automaton, r: int, state: Floats, then: float, t: float) -> None:
-    """Start quota r afresh if a period has begun between the two times."""
-    rule = automaton.rules[r]
-    passed = period_at(automaton, r, t) - period_at(automaton, r, then)
-    if passed > 0:
-        unused = max(rule.limit - state[rule.first], 0.0) + (passed - 1) * rule.limit
-        state[rule.first] = -min(unused, rule.carry)
-
-
-@inner
-def _take_reserved(automaton: Automaton, r: int, state: Floats, then: float) -> float:
-    """Spend budget r's reserved events after `then`, up to the state's time. Returns the last one's time."""
-    rule = automaton.rules[r]
-    for k in range(rule.booked, rule.booked + rule.bookings):
-        when = automaton.spans[k, WHEN]
-        if then < when <= state[CLOCK]:
-            if rule.kind == QUOTA:
-                _renew(automaton, r, state, then, when)
-            _spend(automaton, r, state, when, int(automaton.spans[k, COUNT]))
-            then = when
-    return then
-
-
-@inlined
-def _spend(automaton: Automaton, r: int, state: Floats, t: float, count: int) -> None:
-    """Count events at time t against budget r."""
-    rule = automaton.rules[r]
-    if rule.kind == QUOTA:
-        state[rule.first] += count
-        return
-    end, leaves = rule.first + rule.size, min(t + rule.span - slack(rule.span, t), automaton.cutoff)
-    for i in range(rule.first, end):
-        state[i] = state[i + count] if i + count < end else leaves
-
-
-@kernel
-def spend(automaton: Automaton, state: Floats, counts: Ints) -> None:
-    """Count so many events against each rule, at the state's time. Only a budget has any."""
-    for r in range(len(counts)):
-        if counts[r]:
-            _spend(automaton, r, state, state[CLOCK], counts[r])
 
 
 @inner
@@ -251,7 +160,7 @@ def switch(automaton: Automaton, state: Floats, new: int) -> None:
         rule = automaton.rules[r]
         k = rule.first
         if rule.kind in (WINDOW, QUOTA) and automaton.events[r, old, new]:
-            _spend(automaton, r, state, now, _events(automaton, r, old, new))
+            count_events(automaton, r, state, now, _events(automaton, r, old, new))
         elif rule.kind == MIN_STAY and automaton.inside[r, new] and not automaton.inside[r, old]:
             state[k] = min(now + rule.limit - slack(rule.limit, now), automaton.cutoff)
         elif rule.kind == MAX_STAY and not automaton.inside[r, new]:
@@ -264,7 +173,7 @@ def breaks(automaton: Automaton, r: int, state: Floats, j: int, old: int, new: i
     count = _events(automaton, r, old, new)
     if count and opens(automaton, r, state, count) > automaton.t[j] - (automaton.margin if j else 0.0):
         return True
-    if count and automaton.rules[r].bookings and _crowds_out(automaton, r, state, count):
+    if count and automaton.rules[r].bookings and crowds_out(automaton, r, state, count):
         return True
     return automaton.inside[r, new] and closes(automaton, r, state) - automaton.margin < automaton.t[j + 1]
 
