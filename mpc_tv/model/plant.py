@@ -16,7 +16,8 @@ from mpc_tv.model.due import DueTimes
 from mpc_tv.model.modes import ModeGroup
 from mpc_tv.model.switching import Switching
 from mpc_tv.model.weights import PerMode, Switched, Weights, together
-from mpc_tv.modes import Actuators, ModeSpace
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Actuators
 
 
 class Symbols(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from mpc_tv.modes import split
+from mpc_tv.positions import split
 from mpc_tv.rules.applied import Applied, Stay
 from mpc_tv.rules.catalogue.budgets import Budget, Forbid, MaxSwitches
 from mpc_tv.rules.catalogue.totals import Total

@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.modes import Actuators, Bank, ModeSpace, join
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Actuators, Bank, join
 
 ONE_BANK = 64  # a plant with at most so many combinations is one bank
 LARGEST_BANK = 256  # the rules hold a table of all moves in a bank, which grows with the square of this

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mpc_tv.clock import Clock
-from mpc_tv.modes import Actuators, ModeSpace
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Actuators
 from mpc_tv.rules.catalogue import RULES
 from mpc_tv.rules.rule import Rule
 from mpc_tv.rules.ruleset import Mistake, RuleError, RuleSet, contradictions

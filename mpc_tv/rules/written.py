@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from mpc_tv.arrays import Bools, Ints
 from mpc_tv.clock import Clock
 from mpc_tv.errors import ArgumentError
-from mpc_tv.modes import Bank, ModeSpace, split
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Bank, split
 from mpc_tv.rules.periods import DAYS_IN, WHOLE_RUN, CalendarPeriods, Periods
 from mpc_tv.spelling import suggestion
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from mpc_tv.errors import ArgumentError
-from mpc_tv.modes import Actuators, ModeSpace, read_positions
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Actuators, read_positions
 from mpc_tv.rules.banking import Banking, Exclusion
 from mpc_tv.rules.parse import ties
 from mpc_tv.scenario.document import ANY, Keys

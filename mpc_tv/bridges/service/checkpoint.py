@@ -14,7 +14,7 @@ from mpc_tv.bridges.service.coding import channels_of
 from mpc_tv.bridges.service.confirmation import PendingSwitch, Unconfirmed
 from mpc_tv.control import Controller
 from mpc_tv.errors import CheckpointError
-from mpc_tv.modes import split
+from mpc_tv.positions import split
 
 FORMAT = 1
 _KEY = "opcua"  # with every transport: the history is the plant's, and outlasts a change of protocol

@@ -4,7 +4,8 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mpc_tv.bridges.service.points import MODE, REPORTED_MODE, Key, Value, connection_of
-from mpc_tv.modes import Bank, ModeSpace, join
+from mpc_tv.modes import ModeSpace
+from mpc_tv.positions import Bank, join
 from mpc_tv.scenario import Scenario
 
 _BY_ACTUATOR = {MODE: "actuators", REPORTED_MODE: "reported_actuators"}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.errors import ArgumentError
-from mpc_tv.modes import split
+from mpc_tv.positions import split
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import MAX_STAY, QUOTA, WINDOW
 from mpc_tv.rules.history import History
