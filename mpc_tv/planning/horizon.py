@@ -37,7 +37,8 @@ class HorizonBuilder:
 
     A plan that ends with the horizon spends its budget as though nothing followed. So rollouts go on
     through a *tail*: further intervals, in which every signal keeps its last value. A scenario that prices
-    its own end gets none. Nor does one with continuous inputs, for which no values are known there.
+    its own end gets none. Nor does one with continuous inputs, for which no values are known there,
+    nor one without rules or without `refine`.
     """
 
     def __init__(self, scenario: Scenario, interval: Interval, duration: float | None) -> None:

@@ -49,7 +49,7 @@ class Plan:
     alpha: Floats  # (N, modes); with several banks, a column for each of their local modes
     relaxed_inputs: Floats = field(repr=False)
     relaxed_states: Floats = field(repr=False)
-    relaxed_cost: float | None  # with penalties; None for a plan made without the solver
+    relaxed_cost: float | None  # with penalties; None where the solver did not finish, or was not asked
     deviation: float
 
     mode_names: Sequence[str] = field(repr=False)
@@ -58,7 +58,7 @@ class Plan:
 
     inputs_by_mode: Floats | None = field(default=None, repr=False)  # (N, modes, inputs), relaxed
     infeasible: bool = False  # neither this plan nor the relaxed one keeps the hard limits
-    solver_message: str = ""  # why there is no relaxed solution, if the solver failed
+    solver_message: str = ""  # why the solver failed or ran out of time
     cut_short: bool = field(default=False, repr=False)  # it only ran out of time, and the next step goes on
     warm_start: Floats | None = field(default=None, repr=False)  # the solver's multipliers, by interval
     registers: Floats | None = field(default=None, repr=False)  # (N + 1, registers), relaxed: see `Memory`

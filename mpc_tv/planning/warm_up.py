@@ -55,7 +55,7 @@ def ready_planner(scenario: Scenario) -> Planner:
 
 
 def _search_once(planner: Planner, scenario: Scenario) -> bool:
-    """With a deadline that has passed, the search is called, and returns at once."""
+    """With a deadline that has passed, the search returns at once; with several banks, before any pass."""
     try:
         return planner.rescue(replace(_first_request(scenario), deadline=-np.inf)) is not None
     except Exception:  # for a step to report

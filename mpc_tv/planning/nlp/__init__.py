@@ -18,8 +18,15 @@ with weights and inputs constant in each interval k, and the inputs u_km of each
 f_m and L_m are the mode's dynamics and running cost, E is the terminal cost, s the signals, r the change
 penalties, ū = Σ_m α_m u_m, and c a soft constraint's penalty. The elastic slack e is an exact penalty: for a
 small enough ε it is zero whenever the constraint can be kept, and else the violation is the least.
-`relaxed_tv` adds ½ Σ_k |α_k − α_(k−1)|₁ ≤ the switches allowed. x includes the registers of
-`model/memory.py`, and `model/switching.py` explains a, b and the envelope w.
+`relaxed_tv` adds ½ Σ_k |α_k − α_(k−1)|₁ ≤ the switches allowed.
+
+- Switching costs: a_k is the last weight of the modes that are left, and b_k the present one of those that
+  are entered. `model/switching.py` explains the envelope w, also for q < 0.
+- Dead times: x includes the registers of `model/memory.py`, which hold what is under way, and a_k.
+- Due times: such a constraint has its rows at those alone, with x read off the straight line from x_k to
+  x_(k+1), and no Δt_k in its penalty.
+- Several banks: each has weights of its own that sum to 1, Σ_m α_m f_m is the expectation of f for
+  independent banks, and all modes share one u (`planning/cases.py`).
 
 The method is direct multiple shooting, with RK4 or Radau collocation inside each interval, and an
 interior-point solver.
@@ -31,5 +38,6 @@ interior-point solver.
     shooting.py    N stages joined by their gaps, with sparse derivatives
     relaxation.py  one step's numbers in, the solution out
     scaling.py     the typical sizes of states and constraints
+    sensitivity.py the inputs' feedback gains, for the search
     solvers/       one class for each solver
 """

@@ -8,4 +8,6 @@ cells.py    which labels survive an interval
 moves.py    the modes and inputs that a label may try
 adjoint.py  the costates of a given plan
 inputs.py   the best continuous inputs for given modes
+
+The glossary in docs/formulation.md defines the words: label, cell, move, pass, incumbent, rival, block, tail.
 """

@@ -1,9 +1,9 @@
 """How much searching a step gets.
 
 A plan lives on from step to step, so the work is spread: an ordinary step makes one narrow pass, each time
-in another style. The search widens, four times over and in two styles at once, for a first plan, while a
-hard limit is broken, and while widening pays. All limits are on work, not on time, so a run repeats exactly.
-Only a deadline stops the search by the clock.
+in another style. The search then widens, by a factor of four and in two styles at once, for a first plan,
+while a hard limit is broken, and while widening pays. All limits are on work, not on time, so a run repeats
+exactly. Only a deadline stops the search by the clock.
 """
 
 import math
@@ -31,7 +31,7 @@ class SearchEffort(NamedTuple):
 
     labels: float  # the width of an ordinary pass, for each mode^(2/3)
     sure_work: float  # passes of up to this much are made whether or not they pay
-    most_work: float  # of any pass
+    most_work: float  # of a widened pass; the ordinary one is made whatever its work
     threads: bool  # whether two passes may run side by side
 
     def width(self, modes: int) -> int:
