@@ -72,7 +72,9 @@ class ModeSpace:
 
     @cached_property
     def _sizes(self) -> Ints:
-        return np.array([len(bank) for bank in self.banks], np.int64)
+        return np.array(
+            [len(bank) or 1 for bank in self.banks], np.int64
+        )  # a wrong scenario may have no modes
 
     @cached_property
     def _strides(self) -> Ints:
@@ -201,7 +203,8 @@ class ModeSpace:
         """A name for some modes, checked: that of a plain mode, or of positions that are taken together."""
         if not self.actuators:
             return self.names[self.find(name)]
-        written = join(read_positions(name, self.actuators))
+        if not (written := join(read_positions(name, self.actuators))):
+            raise ArgumentError("needs a position, as in pump.on")
         if not all(bank.select(written).any() for bank in self.banks):
             raise ArgumentError(f"{written} is excluded")
         return written

@@ -179,6 +179,7 @@ def test_the_forced_moves_of_all_actuators_add_up_in_a_contradiction(apart):
             {"min_on": 1, "each": ["a.on", "b.hihg"]},
             r"rules\.0\.each: b has no position 'hihg'; did you mean",
         ),
+        ({"min_on": 1, "of": {}}, "needs a position"),
         ({"min_on": 1, "each": "a.on"}, "each needs a list"),
         ({"min_on": 1, "each": ["a.on"], "of": "a.on"}, "not both"),
         ({"min_on": 1, "of": ["a.on", "a.off"]}, "never entered or left"),

@@ -95,6 +95,10 @@ def test_a_large_plant_is_never_listed(tmp_path):
             heaters(1, plant={"actuators": {name: {"off": {"u0": 0}, "on": {"u0": 1}} for name in "ab"}}),
             r"actuators\.b\.off\.u0: 'u0' is already a value of a",
         ),
+        (
+            pumps({"actuators": {}}, constraints=[{"require": "x < 1", "in": "on"}]),
+            "a plant needs two or more",
+        ),
         (heaters(54), "the limit is 53"),
         (
             heaters(9, rules=[{"min_on": 1, "of": [f"h{k}.on" for k in range(9)]}]),
