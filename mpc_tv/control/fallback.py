@@ -1,4 +1,7 @@
-"""Where a step's proposal comes from. `choose_proposal` is the one place that chooses a fallback."""
+"""Where a step's proposal comes from. `choose_proposal` is the one place that chooses a fallback.
+
+A failed NLP solve needs none: the planner then returns the plan of its search alone.
+"""
 
 from collections.abc import Callable
 

@@ -64,6 +64,7 @@ BOUND = 1.0  # in gaps: how far a label may lie behind the best to first order. 
 # Work, in labels made by one pass. An open-loop plan gets passes of up to SURE_WORK whether or not they pay,
 # which is enough to equal enumeration on small problems (benchmarks/quality --random).
 SURE_WORK, MOST_WORK = 1e6, 2e6
+MOST_LABELS = 250_000  # of one interval, whatever the width: some tens of megabytes
 THREAD_WORK = 5e4  # a pass of some milliseconds, which is worth a thread
 FIRST_WIDENINGS, MOST_WIDENINGS = 2, 5  # the least for a first plan, whose first moves may spend the budget
 

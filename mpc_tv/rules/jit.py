@@ -19,6 +19,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, is_jitted
 
+from mpc_tv.rules import pipeline
 from mpc_tv.rules.pipeline import PartCompiler, WholeCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -154,8 +155,12 @@ def _fingerprint(function: Callable[..., Any]) -> int:
     """Of the function's file, and through their names of the kernels that the file imports.
 
     Numba names its cache files after the function and watches only the function's own file. Without
-    this, a caller would go on using the old code of a kernel that has changed.
+    this, a caller would go on using the old code of a kernel that has changed. The files that say how
+    kernels are compiled count too: code from two different set-ups can crash when it is loaded together.
     """
     kernels = [x.py_func for x in function.__globals__.values() if is_jitted(x)]
     imported = sorted(x.__qualname__ for x in kernels if x.__module__ != function.__module__)
-    return crc32("".join([*linecache.getlines(function.__code__.co_filename), *imported]).encode())
+    files = (function.__code__.co_filename, __file__, pipeline.__file__)
+    return crc32(
+        "".join([*(line for file in files for line in linecache.getlines(file)), *imported]).encode()
+    )

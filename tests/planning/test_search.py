@@ -2,6 +2,7 @@
 
 import time
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -206,3 +207,13 @@ def test_the_search_plans_where_the_solver_fails(more):
     assert failed.solver_message and failed.relaxed_cost is None
     assert failed.broken == () and not failed.infeasible
     assert failed.cost == approx(solved.cost, rel=0.5 if more else 1e-9)
+
+
+def test_a_tail_in_which_the_model_is_undefined_leaves_the_search_at_work():
+    changes = {"plant.states.level": 4.2, "plant.dynamics.level": "-1 + 1e-9*sqrt(level)"}
+    scenario = lags(changes | {"plant.signals.goal": 0.8}, rules=[{"max_switches": 2, "per": "run"}])
+    plan = plan_for(scenario)
+    sequences = np.array(list(product((0, 1), repeat=N)))
+    legal = sequences[np.count_nonzero(np.diff(sequences), axis=1) <= 2]
+    assert len(plan.tail)
+    assert plan.cost == approx(cost_of(legal, plan.t, goal=lambda t: 0.8).min())

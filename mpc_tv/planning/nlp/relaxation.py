@@ -180,7 +180,8 @@ class Relaxation:
         part, stages, nodes = stage.variables, self._by_stage(arrays.x0), self._by_node(arrays.x0)
         alpha = self._pad(guess.alpha)
         if push:
-            alpha = alpha * (1 - push / stage.simplex.even) + push
+            least = np.minimum(push, stage.simplex.even / 2)
+            alpha = alpha * (1 - least / stage.simplex.even) + least
         states = self._pad(guess.states, 1) / self._scales.states
         arrays.x0[:] = 0
         nodes[:, part["x"]] = states

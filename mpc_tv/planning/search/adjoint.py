@@ -16,7 +16,8 @@ from mpc_tv.rules.jit import kernel
 def costates_along(model: CompiledModel, plan: Rollout, first: int = 0) -> Floats:
     """(N, states), at each interval's end, and zero where not finite. Costs count from interval `first`."""
     nx, width = model.nx, len(model.start)
-    steps = 1e-6 * np.abs(plan.states).max(axis=0) + 1e-12
+    sizes = np.fmax.reduce(np.abs(plan.states))
+    steps = 1e-6 * np.where(sizes > 1e-6 * model.state_scales, sizes, model.state_scales) + 1e-12
     costates, inputs = np.zeros((len(plan.modes), nx)), np.empty((nx, plan.inputs.shape[1]))
     starts, ends = np.empty((2, nx, width))
     _sweep(model, plan.modes, plan.rows, steps, starts, inputs, ends, costates, first)
@@ -49,4 +50,4 @@ def _sweep(
             change = ends[i, COST] + ends[i, PENALTY] - end[COST] - end[PENALTY] if k >= first else 0.0
             for j in range(nx):
                 change += costates[k, j] * (ends[i, j] - end[j])
-            costates[k - 1, i] = change / steps[i]
+            costates[k - 1, i] = change / steps[i] if abs(change) < np.inf else 0.0

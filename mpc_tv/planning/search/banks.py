@@ -33,11 +33,11 @@ class BankSearch(StepSearch):
             before = self.best
             chosen = [pairs[(place + i) % len(pairs)] for i in range(min(count, len(pairs)))]
             for index, block in enumerate([*((bank,) for bank in range(len(sizes))), *chosen], turn + later):
-                if time.monotonic() > self._deadline:
-                    return self.best
                 modes = sizes[block[0]] * (sizes[block[1]] if len(block) > 1 else 1)
                 style = tuning.STYLES[index % len(tuning.STYLES)]
                 self._run_passes(block, [style], self._effort.width(modes), None)
+                if time.monotonic() > self._deadline:
+                    return self.best
             self._consider(self.best)
             if not self._goes_on(before, later, first):
                 break

@@ -211,6 +211,15 @@ def _extend(
                     position += guide.axes[axis, j] * (row[j] - guide.states[k, j])
                 work.positions[axis, count] = position
                 rank += guide.curvature * position * position
+            if k >= model.n and not abs(rank) < np.inf:  # as in `roll`: the tail's signals are only a guess
+                charge = model.cost_unit * TAIL_PRICE
+                label.cost, label.bound, rank = (
+                    parent.cost + charge,
+                    parent.bound + charge,
+                    parent.rank + charge,
+                )
+                for axis in range(len(guide.axes)):
+                    work.positions[axis, count] = 0.0
             alive = abs(rank) < np.inf and label.violation <= run.most_violation
             label.rank = rank if alive else np.inf
             label.strayed = parent.strayed | strays

@@ -125,6 +125,7 @@ class StepSearch:
         """
         block = self._neighbourhood(banks)
         moves = self._moves(self._model, block, self.best, self._own, self._relaxed)
+        width = max(2, min(width, tuning.MOST_LABELS // len(moves.modes)))
         work, early = width * int(np.count_nonzero(moves.enabled)), 0
         if turn is not None and self._inputs is not None:
             early = math.ceil(tuning.EARLY[turn % len(tuning.EARLY)] * self._model.n)
@@ -171,13 +172,12 @@ class StepSearch:
             found,
         )
         plans = []
-        for chosen in found:
-            if chosen[0] < 0 or (chosen == moves.incumbent).all():
-                continue
-            inputs = np.empty_like(incumbent.inputs)
+        for chosen in found[found[:, 0] >= 0]:
+            inputs = np.empty(incumbent.inputs.shape)
             if inputs.size:
                 inputs_along(model, moves, chosen, incumbent.rows.copy(), inputs)
-            plans.append(simulate(model, moves.of_plant[np.arange(len(chosen)), chosen], inputs))
+            if (chosen != moves.incumbent).any():
+                plans.append(simulate(model, moves.of_plant[np.arange(len(chosen)), chosen], inputs))
         return plans, exact
 
     def _offer(self, plan: Rollout) -> None:
