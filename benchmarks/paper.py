@@ -193,7 +193,7 @@ def main(argv=None):
     print_table("8.1: the relaxed problem and SUR", header, relaxations(runs))
     header = ["N", "budget", *(f"AMDR, {name}" for name in list(VARIANTS)[:2]), "exact", "HiGHS"]
     print_table("8.1: θ", header, deviations(weights, budgets, 1 if args.quick else args.time_limit))
-    header = ["budget", "AMDR", "AMDR, shifted", "exact", "after the descent", "relaxed, with the TV limit"]
+    header = ["budget", "AMDR", "AMDR, shifted", "exact", "after the search", "relaxed, with the TV limit"]
     print_table("8.1: cost at N = 400", header, costs(alpha, budgets))
     draw_egerstedt(alpha, args.out / "egerstedt.png")
 
