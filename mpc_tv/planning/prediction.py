@@ -11,7 +11,7 @@ from mpc_tv.planning.input_ranges import resting_inputs
 from mpc_tv.planning.integrators import solve_collocation
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.projection import project_inputs
-from mpc_tv.planning.tuning import VIOLATION_TOLERANCE
+from mpc_tv.planning.tuning import FREE_VIOLATION, VIOLATION_TOLERANCE
 
 OUTCOMES = 3
 COST, PENALTY, VIOLATION = range(-OUTCOMES, 0)  # the last entries of a row
@@ -85,7 +85,7 @@ def _violations(interval: Interval, mode: int, start: ca.SX, end: ca.SX, u: ca.S
             amounts.append(
                 ca.if_else(interval.weight(check), interval.violation(check, mode, start, end, u), 0)
             )
-    return ca.fmax(ca.vcat(amounts) * scales[:-1] - VIOLATION_TOLERANCE, 0)
+    return ca.fmax(ca.vcat(amounts) * scales[:-1] - FREE_VIOLATION, 0)
 
 
 def usable_modes_function(interval: Interval) -> ca.Function | None:

@@ -14,6 +14,7 @@ from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.plan import Plan
 from mpc_tv.planning.prediction import COST, OUTCOMES, PENALTY, VIOLATION, limit_texts, violation_function
 from mpc_tv.planning.rollout import CompiledModel, Rollout
+from mpc_tv.planning.tuning import FREE_VIOLATION, VIOLATION_TOLERANCE
 from mpc_tv.rounding import deviation
 
 
@@ -97,6 +98,7 @@ class Predictor:
         )
 
     def _broken(self, model: CompiledModel, rollout: Rollout) -> tuple[str, ...]:
+        least = VIOLATION_TOLERANCE - FREE_VIOLATION
         rows, worst = rollout.rows, np.zeros(len(self._limits))
         breaking = np.flatnonzero(rows[1 : model.n + 1, VIOLATION] > 0)
         for mode in set(rollout.modes[breaking].tolist()):
@@ -106,5 +108,5 @@ class Predictor:
             amounts = violations(rows[k].T, rows[k + 1].T, model.data[k].T, constants)
             worst = np.maximum(worst, amounts.full().max(axis=1))
         return tuple(
-            dict.fromkeys(text for text, amount in zip(self._limits, worst, strict=True) if amount > 0)
+            dict.fromkeys(text for text, amount in zip(self._limits, worst, strict=True) if amount > least)
         )

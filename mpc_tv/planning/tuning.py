@@ -19,8 +19,9 @@ WITH_INPUTS = Effort(tolerance=1e-4, iterations=500, barrier=0.1, push=0.01)
 OPEN_LOOP = Effort(tolerance=1e-8, iterations=1000, barrier=0.1, push=0.01)
 WARM_BARRIER = 1e-3
 
-# Hard limits are scaled to a gradient of size 1. Less violation than this counts as none.
-VIOLATION_TOLERANCE = 1e-5
+# Hard limits are scaled to a gradient of size 1. A plan is not called broken for less than the tolerance. A
+# search would use up whatever it is given for free, so it gets far less.
+VIOLATION_TOLERANCE, FREE_VIOLATION = 1e-5, 2e-6
 
 # The scaled violation that one unit of cost buys in the relaxed problem. The second is the last try before
 # it is called infeasible. The search ranks by the first, so that its labels and the costates agree. But when

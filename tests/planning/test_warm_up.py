@@ -26,9 +26,9 @@ def test_no_step_compiles_imports_or_builds_anything():
 def test_the_warm_up_makes_no_wide_first_plan(monkeypatch):
     widths, run = [], StepSearch._run_passes
 
-    def noting(search, styles, width, *others, **named):
+    def noting(search, banks, styles, width, *others, **named):
         widths.append(width)
-        return run(search, styles, width, *others, **named)
+        return run(search, banks, styles, width, *others, **named)
 
     monkeypatch.setattr(StepSearch, "_run_passes", noting)
     controller = heater.controller({"max_switches": 6, "per": "horizon"}, controller__horizon=40)

@@ -89,7 +89,7 @@ class StepSearch:
     def _can_be_mended(self, tries: int) -> bool:
         """Whether the incumbent breaks a hard limit that more searching may keep."""
         last = self._horizon.request.previous
-        if not (self.best.violation and self._relaxed.feasible):
+        if not (self.best.violation > tuning.VIOLATION_TOLERANCE and self._relaxed.feasible):
             return False
         # Where the last step's whole search found no way either, this one is unlikely to.
         return self._horizon.guess is None or last is None or not last.broken or not tries
