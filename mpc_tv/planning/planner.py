@@ -209,7 +209,9 @@ class Planner:
             return Iterate(np.tile(even, (n, 1)), idle, np.tile(data.state, (n + 1, 1)))
 
         def attempts() -> Iterator[tuple[NlpSolver, Iterate]]:
-            yield (self._cold, cold()) if horizon.guess is None else (self._warm, horizon.guess)
+            if horizon.guess is not None:
+                yield self._warm, horizon.guess
+            yield self._cold, cold()  # the last solution misleads where a new limit has come into view
             yield self._second, cold()
 
         return self._relaxation.solve(data, attempts())

@@ -150,3 +150,12 @@ def test_ipopt_takes_over_at_the_limit_of_iterations(monkeypatch):
     monkeypatch.setattr(planner._cold, "effort", planner._cold.effort._replace(iterations=2))
     assert planner.relax(request(scenario)).relaxed_cost == approx(expected, rel=1e-5)
     assert planner._cold.describe() == "riccati reached its limit after 2 iterations"
+
+
+def test_a_warm_start_that_fails_is_followed_by_a_cold_one(monkeypatch):
+    scenario = lags()
+    planner = Planner(scenario)
+    first = planner.plan(request(scenario))
+    monkeypatch.setattr(planner._warm, "solve", lambda deadline: False)
+    monkeypatch.setattr(planner._second, "solve", lambda deadline: pytest.fail("Ipopt was not needed"))
+    assert planner.plan(request(scenario, previous=first)).relaxed_cost == first.relaxed_cost

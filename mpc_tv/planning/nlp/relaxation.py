@@ -112,7 +112,7 @@ class Relaxation:
                 nearest = nearest or solution
             if nearest is not None:
                 return nearest
-        raise PlanningFailure("solver_failed", "; ".join(failures))
+        raise PlanningFailure("solver_failed", "; ".join(dict.fromkeys(failures)))
 
     def _with_gains(self, solution: Iterate) -> Iterate:
         """The solution that the arrays hold, with its feedback gains."""
