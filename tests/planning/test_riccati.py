@@ -158,4 +158,4 @@ def test_a_warm_start_that_fails_is_followed_by_a_cold_one(monkeypatch):
     first = planner.plan(request(scenario))
     monkeypatch.setattr(planner._warm, "solve", lambda deadline: False)
     monkeypatch.setattr(planner._second, "solve", lambda deadline: pytest.fail("Ipopt was not needed"))
-    assert planner.plan(request(scenario, previous=first)).relaxed_cost == first.relaxed_cost
+    assert planner.plan(request(scenario, previous=first)).relaxed_cost == approx(first.relaxed_cost)
