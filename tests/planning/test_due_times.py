@@ -52,7 +52,8 @@ def test_the_tank_is_filled_as_late_as_the_limit_allows(require, at, hours):
 def test_a_due_time_is_seen_inside_a_long_interval():
     coarse = {"controller__coarsen": [{"after": 2, "step": 4}]}
     plan = mpc_tv.Controller(scenario({"require": "level >= 2", "at": 3}, **coarse)).step([0], 0).plan
-    assert plan.modes == ("on", "on", "off")
+    assert list(plan.t) == [0, 1, 4, 6]
+    assert plan.modes == ("off", "on", "off")  # two thirds of the long interval's flow count
 
 
 def test_a_soft_limit_is_charged_once_at_each_time():
