@@ -7,10 +7,12 @@ from pathlib import Path
 from benchmarks.peers.contenders import (
     CASES,
     CONTENDERS,
+    REPEATABLE,
     WITHOUT_BUDGET,
     Case,
     Effort,
     Result,
+    fastest,
     run_apart,
     takes_part,
 )
@@ -43,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     cases = [case for case in cases if any(takes_part(name, case) for name in args.contenders)]
     if not cases:
         parser.error("none of these contenders takes part in such a case")
+    if args.repeats < 1:
+        parser.error("--repeats counts from 1")
     results: Results = {}
     figures = {case: _compare(case, args, results) for case in cases}
     print_targets((str(case), target) for case in cases for target in targets(case, figures[case]))
@@ -59,6 +63,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--budgets", nargs="+", type=int, help="only the cases with these budgets")
     add("--contenders", nargs="+", choices=list(CONTENDERS), default=list(CONTENDERS))
     add("--cpu", action="store_true", help="step times in CPU time, for a machine that is not quiet")
+    add(
+        "--repeats",
+        type=int,
+        default=1,
+        help="runs of mpc_tv and do-mpc with Ipopt; each step counts at its best",
+    )
     add("--bonmin-limit", type=float, default=effort.time_limit, help="seconds for a step")
     add(
         "--bonmin-steps",
@@ -89,7 +99,8 @@ def _compare(case: Case, args: argparse.Namespace, results: Results) -> dict[str
             results[key], trouble = None, "no step of mpc_tv to take its limit from"
         try:
             if key not in results:
-                results[key] = run_apart(contender, case, effort)
+                runs = args.repeats if contender in REPEATABLE else 1
+                results[key] = fastest([run_apart(contender, case, effort) for _ in range(runs)])
         except ReleaseError as error:
             trouble = " ".join(str(error).split())
         if (result := results.get(key)) is None:

@@ -15,6 +15,7 @@ import numpy as np
 from benchmarks.targets import Target, print_head, print_row, print_targets, ratio, shown
 
 PLANTS = {"fishing": 4, "room-heating": 12}  # each with its own horizon
+REPEATS, COPIES = 3, 16  # each step counts at its best of so many runs; the controllers that are weighed
 
 
 def measure(plant: str, horizon: float) -> dict[str, float]:
@@ -24,15 +25,28 @@ def measure(plant: str, horizon: float) -> dict[str, float]:
     import mpc_tv
 
     scenario = mpc_tv.load(plant, overrides={"controller.horizon": horizon})
-    median, p99 = 1e3 * np.percentile(mpc_tv.simulate(scenario).step_seconds, [50, 99])
+    steps = 1e3 * np.min([mpc_tv.simulate(scenario).step_seconds for _ in range(REPEATS)], axis=0)
+    process = psutil.Process().memory_info().rss
+    controllers = [
+        mpc_tv.Controller(scenario) for _ in range(COPIES)
+    ]  # these use up what the runs have freed
     before = psutil.Process().memory_info().rss
-    controllers = [mpc_tv.Controller(scenario) for _ in range(8)]
-    each = (psutil.Process().memory_info().rss - before) / len(controllers)
-    return {"median": median, "p99": p99, "controller": each / 1e6, "process": before / 1e6}
+    controllers += [mpc_tv.Controller(scenario) for _ in range(COPIES)]
+    each = (psutil.Process().memory_info().rss - before) / COPIES
+    median, p99 = np.percentile(steps, [50, 99])
+    return {
+        "median": median,
+        "p99": p99,
+        "first": steps[0],
+        "controller": each / 1e6,
+        "process": process / 1e6,
+    }
 
 
 def horizons() -> Iterator[tuple[str, Target]]:
-    print_head(["plant", "horizon", "median step, ms", "p99, ms", "MB a controller", "MB in all"], "lrrrrr")
+    names = ["plant", "horizon", "median step, ms", "p99, ms", "first, ms", "MB a controller", "MB in all"]
+    print_head(names, "lrrrrrr")
+    seconds("-m", "mpc_tv", "run", "fishing")  # a process that compiles frees much memory, which hides growth
     for plant, horizon in PLANTS.items():
         runs = []
         for length in (horizon, 10 * horizon):

@@ -67,8 +67,19 @@ CONTENDERS = {
     "dompc-bonmin": "do-mpc, Bonmin, no budget",
 }
 WITHOUT_BUDGET = ("floor", "dompc-ipopt", "dompc-bonmin")
+REPEATABLE = ("default", "uncompiled", "release", "dompc-ipopt")  # every run does the same work in each step
 THERMOSTAT_LEVELS = {"room-heating": np.linspace(18, 24, 121)}
 DOMPC_SET_UPS = ("collocation", "RK4")
+
+
+def fastest(runs: list[Result | None]) -> Result | None:
+    """The first run, with each step's least time over all. Other work on the machine only ever adds time."""
+    finished = [run for run in runs if run is not None]
+    if len(finished) < len(runs):
+        return None
+    wall = np.min([run.outcome.wall_seconds for run in finished], axis=0).tolist()
+    cpu = np.min([run.outcome.cpu_seconds for run in finished], axis=0).tolist()
+    return finished[0]._replace(outcome=finished[0].outcome._replace(wall_seconds=wall, cpu_seconds=cpu))
 
 
 def takes_part(contender: str, case: Case) -> bool:

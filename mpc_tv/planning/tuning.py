@@ -71,6 +71,9 @@ FIRST_WIDENINGS, MOST_WIDENINGS = 2, 5  # the least for a first plan, whose firs
 
 # A pass pays if it gains this share of the gap. In a later step that means that something has changed.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.25
+LEAST_GAIN = (
+    0.1  # in units of cost, in a later step: where the gap is tiny, any trifle is a large share of it
+)
 
 # With continuous inputs, a rival must leave the incumbent within each of these shares of the horizon in turn.
 # Rivals save 2 % on adsorption-cooling. EXTREME is the factor θ on the costates for a mode's extreme inputs.

@@ -98,13 +98,10 @@ class StepSearch:
         model, first = self._model, self._horizon.guess is None
         if self._can_be_mended(widenings) or (first and widenings < tuning.FIRST_WIDENINGS):
             return True
-        share = tuning.FIRST_GAIN if first else tuning.LATER_GAIN
-        gain = before.merit - self.best.merit
-        return (
-            gain > 0
-            and gain > share * optimality_gap(model, self.best, self._relaxed)
-            and (first or widenings < 2)
-        )
+        gain, gap = before.merit - self.best.merit, optimality_gap(model, self.best, self._relaxed)
+        if first:
+            return gain > tuning.FIRST_GAIN * gap
+        return widenings < 2 and gain > max(tuning.LATER_GAIN * gap, tuning.LEAST_GAIN * model.cost_unit)
 
     def _neighbourhood(self, banks: tuple[int, ...]) -> Neighbourhood:
         rules, plan = self._horizon.rules, self.best.modes
