@@ -43,7 +43,8 @@ class Result(NamedTuple):
     note: str
 
 
-LINEAR = {"pumps": (1, 2, 3, 6), "heat-pump": (2, 4), "water-heater": (3,)}  # with their budgets
+# With their budgets. pumps-daily is the bundled pump-station, in words that the MILP and the release know.
+LINEAR = {"pumps": (1, 2, 3, 6), "pumps-daily": (3,), "heat-pump": (2, 4), "water-heater": (3,)}
 CASES = (
     Case("fishing", 4),
     Case("fishing", 2),

@@ -10,11 +10,29 @@ from unittest import mock
 import casadi as ca
 from numba.extending import is_jitted
 
+import mpc_tv
 from mpc_tv.rules.jit import Detached
 from tests.control import heater
 
 BUDGET, LIMIT = {"max_switches": 3, "per": 8}, [{"require": "T <= 30"}]
 DUTY = {"min_total_on": 5, "every": 8, "of": "on"}
+
+
+def heaters():
+    """So many that each is a bank of its own."""
+    names = "abcdefg"
+    written = heater.scenario().to_dict()
+    plant = {key: value for key, value in written["plant"].items() if key not in ("modes", "initial_mode")}
+    plant["actuators"] = {name: {"off": {f"p_{name}": 0}, "on": {f"p_{name}": 0.6}} for name in names}
+    plant["define"] = {"power": " + ".join(f"p_{name}" for name in names)}
+    rules = [BUDGET | {"each": list(names)}, {"max_on": 3, "of": "a.on"}]
+    scenario = mpc_tv.load(
+        written | {"plant": plant, "rules": rules, "constraints": [{"require": "power <= 3"}]}
+    )
+    assert len(scenario.plant.space.banks) == len(names)
+    return mpc_tv.Controller(scenario)
+
+
 CASES = {
     "plain": lambda: heater.controller(
         BUDGET, {"max_on": 3, "of": "on"}, {"min_off": 2, "of": "on"}, constraints=LIMIT
@@ -24,6 +42,8 @@ CASES = {
     ),
     "inputs": lambda: heater.controller(BUDGET, fan=True, estimator="ekf", plant__measurements=["T"]),
     "no rules": lambda: heater.controller(controller__rounding="sur", controller__refine=False),
+    "coarse grid": lambda: heater.controller(BUDGET, controller__coarsen=[{"after": 2, "step": 2}]),
+    "several banks": heaters,
     "undefined at the start": lambda: heater.controller(
         BUDGET, fan=True, plant__dynamics__T="power*fan - sqrt(outside - 11)"
     ),
@@ -51,14 +71,16 @@ def loaded():
 
 
 def steps_of_every_kind(controller):
+    modes = controller.scenario.plant.modes
+    off, on = modes[0], modes[len(modes) - 1]
     yield controller.step(None, 0, forecast={"outside": 12})
     yield from heater.closed_loop(controller, range(1, 6))[0]  # a first plan, and each style of pass
-    yield controller.step(heater.HOT, 6, applied={5.2: "on", 5.4: "off", 5.6: "on", 5.8: "off"})
+    yield controller.step(heater.HOT, 6, applied={5.2: on, 5.4: off, 5.6: on, 5.8: off})
     yield controller.step({"T": float("nan")}, 7, parameters={"target": 25})
     yield controller.step(heater.COLD, 3)  # the clock has jumped back
     with heater.failing():
         for t in (8, 22, 23):  # the last plan; then there is none, and the duty is lost
-            yield controller.step(heater.COLD, t, applied="off")
+            yield controller.step(heater.COLD, t, applied=off)
     yield controller.step(heater.COLD, 24)
 
 
