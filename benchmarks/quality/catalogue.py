@@ -132,6 +132,8 @@ TRIALS = (
     Trial(HELD_OUT, "electrolyser", "limits by mode", _on_grid(0.01)),
     Trial(HELD_OUT, "desalination", "equality of inputs and modes", _MILP),
     Trial(HELD_OUT, "chiller-stages", "four modes, dwell times", _on_grid(0.08, 10)),
+    Trial(HELD_OUT, "irrigation", "a duty", _MILP),
+    Trial(HELD_OUT, "peak-generator", "a limit on running time", _MILP),
     *(
         Trial(BUNDLED, plant, "", None, max_ratio=1.01)
         for plant in (

@@ -169,7 +169,7 @@ class ControlStep:
         else:
             return
         if blocking := self._actions.blocking(action, situation):
-            message += f" (held back by {', '.join(self._texts(blocking))})"
+            message += f" (another mode is ruled out by {', '.join(self._texts(blocking))})"
         add(Fault(status, message))
 
     def _texts(self, rules: tuple[int, ...]) -> tuple[str, ...]:

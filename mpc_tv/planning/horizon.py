@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.modes import ModeSpace
+from mpc_tv.planning.grid import CoarseGrid
 from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.nlp.relaxation import Iterate
 from mpc_tv.planning.plan import PlanningFailure, Request
@@ -32,22 +33,6 @@ class Horizon(NamedTuple):
     guess: Iterate | None  # the last relaxed solution
 
 
-def border_delays(lengths: Floats, now: int) -> Floats:
-    """By how much each interval's start is put off, so that long intervals stay in place. All is in steps.
-
-    If they slid along with the horizon, the last plan would not fit the new grid, and all that it holds far
-    ahead would be put off at every step. So an interval of length L starts at a multiple of L, and each grid
-    refines the one before (shifted move blocking: Cagienard et al., J. Process Control 17, 2007).
-    The first interval and the horizon's end stay as they are, and none grows beyond the longest.
-    """
-    starts = np.cumsum(lengths) - lengths
-    widths = np.maximum.accumulate(lengths)  # the last interval may be cut short
-    delays = np.minimum(-(now + starts) % widths, lengths - 1)
-    delays[:2] = 0
-    room = widths[-1] * np.arange(len(lengths)) - starts  # by how much those before may grow, together
-    return room + np.minimum.accumulate(delays - room)
-
-
 class HorizonBuilder:
     """Lays requests on the scenario's grid.
 
@@ -65,12 +50,16 @@ class HorizonBuilder:
         steps = np.round(settings.intervals / self._step)
         if duration is not None:
             steps = np.ones(max(1, int(np.ceil(duration / self._step - 1e-9))))
-        self.size, self._lengths = len(steps), steps
-        self._coarse = steps.max() > 1
+        self._coarse = CoarseGrid(scenario, steps) if steps.max() > 1 else None
+        self.size = self._coarse.size if self._coarse else len(steps)
         prices_end = not plant.terminal.is_zero() or any(c.at_end for c in plant.constraints)
-        if settings.refine and len(scenario.rules) and not (prices_end or plant.inputs):
-            steps = np.append(steps, np.full(int(TAIL * steps.sum() / steps[-1]), steps[-1]))
-        self._offsets = np.append(0, np.cumsum(steps)) * self._step
+        has_tail = settings.refine and len(scenario.rules) and not (prices_end or plant.inputs)
+        count = int(TAIL * steps.sum() / steps[-1]) if has_tail else 0
+        self._offsets, self._tail = (
+            np.append(0, np.cumsum(steps)),
+            steps.sum() + steps[-1] * np.arange(1, count + 1),
+        )
+        self._tail_step = steps[-1] * self._step
 
         low, high = plant.input_min, plant.input_max
         margin = np.where(np.isfinite(high - low), high - low, 0) / 10
@@ -78,9 +67,8 @@ class HorizonBuilder:
 
     def grid(self, t: float) -> Floats:
         """Horizon and tail from t on, cut at `until`; from there on, one interval."""
-        grid, slack = t + self._offsets, 1e-6 * self._step
-        if self._coarse:
-            grid[: self.size] += self._step * border_delays(self._lengths, round(t / self._step))
+        offsets = np.append(self._coarse(t) if self._coarse else self._offsets, self._tail)
+        grid, slack = t + offsets * self._step, 1e-6 * self._step
         if self._until is None or grid[-1] < self._until - slack:
             return grid
         if t >= self._until - slack:
@@ -119,7 +107,7 @@ class HorizonBuilder:
         if last is None or not last.t[0] <= middles[0] < last.t[-1]:
             return np.full(len(middles), -1), np.tile(self.idle_inputs, (len(middles), 1)), None
         n_last, tail = len(last.mode_indices), np.arange(len(last.tail))
-        starts = np.concatenate([last.t[:-1], last.t[-1] + self._lengths[-1] * self._step * tail])
+        starts = np.concatenate([last.t[:-1], last.t[-1] + self._tail_step * tail])
         index = starts.searchsorted(middles, side="right") - 1
         modes = np.concatenate([last.mode_indices, last.tail])[index]
         index = np.minimum(index, n_last - 1)

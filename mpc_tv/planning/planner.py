@@ -28,7 +28,7 @@ from mpc_tv.planning.search.moves import MoveMaker
 from mpc_tv.planning.search.passes import StepSearch, choose_effort
 from mpc_tv.planning.tuning import MODES_ONLY, OPEN_LOOP, REACH, WARM_BARRIER, WITH_INPUTS
 from mpc_tv.rounding import round_plan
-from mpc_tv.rules import allowance, available
+from mpc_tv.rules import TimeTotals, allowance, available
 from mpc_tv.scenario import Scenario
 
 
@@ -42,7 +42,10 @@ class Planner:
         self._horizons = HorizonBuilder(scenario, self._interval, duration)
         self._ranges = InputRanges(plant)
 
-        self._stage = stage = Stage(self._interval, settings.relaxed_tv, share_inputs=blends)
+        # Without the search, the relaxed problem is the paper's.
+        rules = scenario.rules if settings.refine else replace(scenario.rules, rules=())
+        self._totals = TimeTotals(rules, settings.step)
+        self._stage = stage = Stage(self._interval, self._totals, settings.relaxed_tv, share_inputs=blends)
         self._space, self._cases = plant.space, self._interval.cases
         exact = self._interval if self._cases.listed else Interval(scenario, smooth=False)
         first, robust = solver_class(settings.solver), solver_class("ipopt")
@@ -112,9 +115,8 @@ class Planner:
         horizon = self._horizons.open(request)
         model, kept = self._start(horizon)
         data = self._data(horizon, model)
-        relaxed = self._relax(
-            horizon, data._replace(available=np.ones_like(data.available), allowance=None, with_gains=False)
-        )
+        free = data._replace(available=np.ones_like(data.available), allowance=None, totals=None)
+        relaxed = self._relax(horizon, free._replace(with_gains=False))
         modes = np.append(self._space.heaviest(relaxed.alpha), kept.modes[horizon.n :])
         plan = self._predictor.record(horizon, model, simulate(model, modes, kept.inputs), relaxed)
         return replace(
@@ -196,6 +198,9 @@ class Planner:
             allowance=np.sum([allowance(each)[:n] for each in automata], axis=0)
             if self._settings.relaxed_tv
             else None,
+            totals=self._totals.tabulate(horizon.rules, horizon.kept_modes[:n])
+            if len(self._totals)
+            else None,
             cost_unit=model.cost_unit,
             known_infeasible=request.previous is not None and request.previous.infeasible,
             with_gains=self._settings.refine,
@@ -230,7 +235,7 @@ class Planner:
         start: Rollout,
     ) -> Rollout:
         kind = StepSearch if self._space.listed else BankSearch
-        search = kind(horizon, model, relaxed, self._moves, inputs, self._effort, self._reach)
+        search = kind(horizon, model, relaxed, self._moves, inputs, self._effort, self._reach, self._totals)
         return search.improve(start, turn=round(horizon.request.t / self._settings.step))
 
     def _without_solver(

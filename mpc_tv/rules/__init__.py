@@ -15,8 +15,8 @@ How a rule reaches the rounder:
 All this is for one bank of actuators (`mpc_tv/modes.py`). Where `banking.py` makes several, an automaton
 covers a `BankBlock` of one or two, and `JointRules` makes their plans fit together.
 
-`reachability.py` bounds the relaxed problem by the same automaton. `audit.py` checks a finished sequence
-without it.
+`reachability.py` and `time_totals.py` bound the relaxed problem by the same automaton. `audit.py` checks a
+finished sequence without it.
 """
 
 from mpc_tv.rules.audit import Breach, audit
@@ -29,6 +29,7 @@ from mpc_tv.rules.parse import RULE_SCHEMA, parse_rules
 from mpc_tv.rules.reachability import allowance, available
 from mpc_tv.rules.rule import Rule
 from mpc_tv.rules.ruleset import RuleError, RuleSet, Usage, usage
+from mpc_tv.rules.time_totals import TimeTotals
 
 __all__ = [
     "RULE_SCHEMA",
@@ -39,6 +40,7 @@ __all__ = [
     "Rule",
     "RuleError",
     "RuleSet",
+    "TimeTotals",
     "Usage",
     "allowance",
     "audit",

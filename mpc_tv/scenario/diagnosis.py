@@ -45,7 +45,7 @@ def diagnose(scenario: Scenario) -> Diagnosis:
         eigenvalues = {} if scenario.plant.discrete else start.eigenvalues()
     if coarse := judge_step(eigenvalues, scenario.controller, scenario.clock):
         findings.append(_Finding(("controller", "step"), coarse.message, coarse.unstable))
-    findings += [*_idle(scenario), *_never_due(scenario)]
+    findings += [*_idle(scenario), *_never_due(scenario), *_ill_fitting(scenario)]
 
     mistakes, warnings = Mistakes(scenario._document), Mistakes(scenario._document)
     for keys, message, fatal in findings:
@@ -170,6 +170,24 @@ def _never_due(scenario: Scenario) -> Iterator[_Finding]:
         if late := [t for t in due.once if until is not None and t > until * (1 + 1e-9)]:
             message = f"t = {describe(late[0])} is after controller.until, so nothing is due then"
             yield _Finding(("constraints", index, "at"), message)
+
+
+def _ill_fitting(scenario: Scenario) -> Iterator[_Finding]:
+    """A plan holds one mode through a long interval, and so can use only whole intervals of a time limit."""
+    settings, describe = scenario.controller, scenario.clock.describe
+    longest = float(settings.intervals.max())
+    limits = {
+        rule.text: rule.limit for rule in scenario.rules if rule.can_force and rule.upper and rule.limit
+    }
+    for text, limit in limits.items() if longest > 1.5 * settings.step else ():
+        usable = np.floor(limit / longest + 1e-9) * longest
+        if usable < 0.8 * limit:
+            share = f"only {describe(usable)}" if usable else "nothing"
+            yield _Finding(
+                ("controller", "coarsen"),
+                f"intervals of {describe(longest)} can use {share} of {{{text}}}, so plans will be poor, and "
+                f"may be called infeasible; choose a step that divides {describe(limit)}",
+            )
 
 
 def _idle(scenario: Scenario) -> Iterator[_Finding]:

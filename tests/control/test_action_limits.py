@@ -96,7 +96,10 @@ def test_the_rules_outrank_the_limit_and_the_one_in_the_way_is_named():
     with heater.failing():
         first, second = (controller.step(COLD, k / 4, forecast={"house": 3}) for k in (1, 2))
     assert (first.mode, second.mode) == ("both", "none")
-    assert "no legal action keeps a + b + house <= 7 (held back by min_on: 30 min, of: both)" in first.message
+    assert (
+        "no legal action keeps a + b + house <= 7 (another mode is ruled out by min_on: 30 min, of: both)"
+        in first.message
+    )
 
 
 def test_a_clock_that_cannot_be_trusted_ends_no_minimum_time_for_the_limit():

@@ -114,7 +114,7 @@ def test_the_spent_rule_that_keeps_a_room_cold_is_named():
     controller = room({"constraints": [{"require": "T >= 19"}], "rules": [{"min_off": "1 h", "of": "on"}]})
     decision = controller.step([17], 0, applied={-2: "on", -0.25: "off"})
     assert (decision.mode, decision.status) == ("off", "infeasible")
-    assert "T >= 19" in decision.message and "held back by min_off: 1 h, of: on" in decision.message
+    assert "T >= 19" in decision.message and "ruled out by min_off: 1 h, of: on" in decision.message
 
 
 def test_a_discrete_plant_is_predicted_in_whole_steps():

@@ -8,7 +8,8 @@ from pytest import approx
 
 import mpc_tv
 from mpc_tv.planning import Planner
-from mpc_tv.planning.horizon import border_delays
+from mpc_tv.planning.grid import border_delays
+from mpc_tv.scenario.diagnosis import diagnose
 from tests.planning.lags import STEP, cost_of, lags, request
 
 NESTED = [{"after": 2 * STEP, "step": 2 * STEP}, {"after": 4 * STEP, "step": 4 * STEP}]
@@ -54,3 +55,13 @@ def test_a_plan_that_just_fills_a_tank_still_does_a_step_later():
     for t in range(9):
         plan = controller.step([0], t).plan
         assert (plan.t[plan.modes.index("on")], plan.broken) == (8, ())
+
+
+@pytest.mark.parametrize(("steps", "warns"), [(3, True), (6, True), (4, False), (9, False)])
+def test_check_warns_of_a_time_limit_that_long_intervals_cannot_fill(steps, warns):
+    rule = {"max_on": steps * STEP, "of": "on"}
+    scenario = lags({"controller.coarsen": NESTED, "controller.substeps": 4}, rules=[rule])
+    assert (
+        any("controller.coarsen" in line and "max_on" in line for line in diagnose(scenario).warnings)
+        == warns
+    )

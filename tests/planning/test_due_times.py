@@ -49,11 +49,21 @@ def test_the_tank_is_filled_as_late_as_the_limit_allows(require, at, hours):
     assert (set(run.statuses), run.broken) == ({"ok"}, ())
 
 
-def test_a_due_time_is_seen_inside_a_long_interval():
-    coarse = {"controller__coarsen": [{"after": 2, "step": 4}]}
-    plan = mpc_tv.Controller(scenario({"require": "level >= 2", "at": 3}, **coarse)).step([0], 0).plan
-    assert list(plan.t) == [0, 1, 4, 6]
-    assert plan.modes == ("off", "on", "off")  # two thirds of the long interval's flow count
+def test_a_due_time_inside_a_long_interval_gets_a_border():
+    """The inflow after it would lift a straight line through the interval, and so hide what is lacking."""
+    inflow = {"times": [0, 5], "values": [0, 10], "interpolate": "previous", "outside": "hold"}
+    loaded = scenario(
+        {"require": "level >= 4", "at": 5},
+        controller={"step": 1, "horizon": 12, "coarsen": [{"after": 2, "step": 4}]},
+        plant__signals={"inflow": inflow},
+        plant__dynamics={"level": "flow + inflow"},
+        simulation={"duration": 6},
+    )
+    controller = mpc_tv.Controller(loaded)
+    grids = [controller.step([0], t).plan.t for t in range(7)]
+    assert all(5 in grid for grid in grids[:5]) and len(set(map(len, grids))) == 1
+    run = mpc_tv.simulate(loaded)
+    assert (running(run), set(run.statuses), run.broken) == ([1, 2, 3, 4], {"ok"}, ())
 
 
 def test_a_soft_limit_is_charged_once_at_each_time():

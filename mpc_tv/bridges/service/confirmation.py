@@ -252,7 +252,7 @@ class ChannelTracker:
         if confirmed is not None:
             if (pending := self.pending) and self.channel.space.is_between(mode, confirmed, pending[0].mode):
                 return Booking(mode, pending[0].first_sent)
-            logger.warning("t = %g: the plant runs %s on its own", now, self._name(mode))
+            logger.warning("t = %g: the plant went to mode %r on its own", now, self._name(mode))
             self._repeats = False
             self.resend &= bool(pending)
         return Booking(mode, now if self.known is None else self.known)

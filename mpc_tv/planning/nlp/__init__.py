@@ -13,6 +13,7 @@ with weights and inputs constant in each interval k, and the inputs u_km of each
                 Σ_m α_km g_m(x, u, s, t) ≤ e_k,  e_k ≥ 0               each hard constraint
                 g_m(x, u_km, s, t) ≤ e_k  for each mode                or so, if it reads a mode's own inputs
                 w_k ≥ 0,  w_k ≥ q (a_k + b_k − 1)                      each switching cost q ≥ 0
+                Σ_k Δt_k Σ_(m in the rule) α_km ≤ the time left + e    each time total, in each period
                 x and u within their bounds
 
 f_m and L_m are the mode's dynamics and running cost, E is the terminal cost, s the signals, r the change
@@ -22,6 +23,7 @@ small enough ε it is zero whenever the constraint can be kept, and else the vio
 
 - Switching costs: a_k is the last weight of the modes that are left, and b_k the present one of those that
   are entered. `model/switching.py` explains the envelope w, also for q < 0.
+- Time totals: `max_total_on` and `min_total_on`; see `rules/time_totals.py`.
 - Dead times: x includes the registers of `model/memory.py`, which hold what is under way, and a_k.
 - Due times: such a constraint has its rows at those alone, with x read off the straight line from x_k to
   x_(k+1), and no Δt_k in its penalty.

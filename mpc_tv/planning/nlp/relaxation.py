@@ -24,6 +24,7 @@ class Iterate(NamedTuple):
     states: Floats  # (N + 1, states)
     cost: float | None = None
     costates: Floats | None = None  # (N, states): the cost-to-go's gradient at each interval's end
+    time_prices: Floats | None = None  # (N, totals): the same for each time total, per unit of time
     mean_inputs: Floats | None = None  # (N, inputs): by weight, over the modes in which each has an effect
     feasible: bool = True
     gains: Floats | None = None  # (N, modes, inputs, states): see `sensitivity.py`
@@ -42,6 +43,7 @@ class NlpData(NamedTuple):
     earlier_mode: int  # -1: none
     available: Bools  # (N, modes)
     allowance: Ints | None  # N, for the limit on α's total variation
+    totals: Floats | None  # from `TimeTotals.tabulate`; None leaves them free
     cost_unit: float  # see `find_cost_unit`
     known_infeasible: bool  # so it was a step ago, and need not be confirmed at a higher price
     with_gains: bool
@@ -154,6 +156,10 @@ class Relaxation:
             for key in ("dt", "first", "last", "follows"):
                 local[n:, interval[key]] = 0
             local[n:, stage.local["counted"]] = 0
+        if len(stage.totals):
+            local[:, stage.local["totals"]] = 0
+            if data.totals is not None:
+                local[:n, stage.local["totals"]] = data.totals.reshape(n, -1)
         self._shared[stage.shared["parameters"]] = data.parameters
         self._shared[stage.shared["cost_scale"]] = 1 / data.cost_unit
 
@@ -200,6 +206,9 @@ class Relaxation:
             nodes[1:, part["earlier_alpha"]] = alpha
             stages[:, part["change"]] = np.abs(np.diff(nodes[:, part["earlier_alpha"]], axis=0)) + push
             nodes[1:, part["variation"].start] = np.cumsum(stages[:, part["change"]].sum(axis=1)) / 2
+        if len(stage.totals):
+            table = self._local[:, stage.local["totals"]].reshape(self._n, -1, len(stage.totals))
+            nodes[1:, part["totals"]] = stage.totals.so_far(table, alpha)
         stages[:, part["hard"]] = push
         if stage.soft:  # each slack starts at the guess's violation
             evaluate(self._values)
@@ -243,6 +252,7 @@ class Relaxation:
             states=self._by_node(self._arrays.x)[: n + 1, part["x"]] * self._scales.states,
             cost=float(self._arrays.f[0] - slacks.sum()) * data.cost_unit,
             costates=warm_start[:, part["x"]] / -self._scales.states,
+            time_prices=warm_start[:, part["totals"]] / -stage.totals.step if len(stage.totals) else None,
             warm_start=warm_start,
             mean_inputs=copies.mean(alpha, inputs) if len(copies) else None,
             feasible=not slacks.size or slacks.max() * elasticity <= VIOLATION_TOLERANCE,

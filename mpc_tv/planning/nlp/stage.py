@@ -14,6 +14,8 @@ from mpc_tv.planning.interval import Interval
 from mpc_tv.planning.layout import Layout
 from mpc_tv.planning.nlp.copies import InputCopies
 from mpc_tv.planning.nlp.simplex import Simplex
+from mpc_tv.rules import TimeTotals
+from mpc_tv.rules.time_totals import COLUMNS
 
 HUGE = 1e20  # stands for a value that is not finite
 CLEARANCE = 1e-3  # how far inside its limit a row lies where it does not apply
@@ -23,13 +25,15 @@ class Stage:
     """Interval k's part of the problem in `nlp/__init__.py`.
 
     Its variables are first those carried over from the stage before (the state x_k, and what the change
-    penalties and the total variation must remember), then those chosen in it (α_k, u_k, the collocation
-    states and the slacks). Its rows are the gap to the next stage, the collocation equations, which are
-    zero, and the inequalities, which are at most zero. `local` numbers differ from stage to stage.
+    penalties, the total variation and the time totals must remember), then those chosen in it (α_k, u_k, the
+    collocation states and the slacks). Its rows are the gap to the next stage, the collocation equations,
+    which are zero, and the inequalities, which are at most zero. `local` numbers differ from stage to stage.
     """
 
-    def __init__(self, interval: Interval, limits_variation: bool, share_inputs: bool = False) -> None:
-        self.interval, self.limits_variation = interval, limits_variation
+    def __init__(
+        self, interval: Interval, totals: TimeTotals, limits_variation: bool, share_inputs: bool = False
+    ) -> None:
+        self.interval, self.totals, self.limits_variation = interval, totals, limits_variation
         plant = interval.plant
         self.simplex = Simplex(plant.space)
         nx, modes = len(plant.states), self.simplex.size
@@ -48,16 +52,23 @@ class Stage:
             earlier_inputs=len(self.penalised),
             earlier_alpha=varied,
             variation=min(varied, 1),
+            totals=len(totals),
             alpha=len(self.simplex.free),
             u=len(self.copies),
             inner=nx * interval.integrator.points,
             soft=len(self.soft),
-            hard=len(self._limits) + 2 * self.balances,  # an equality has a slack for either side
+            hard=len(self._limits) + 2 * self.balances + len(totals),  # an equality has one for either side
             change=varied,
             switching=len(plant.switching),
         )
         self.carried = self.variables["alpha"].start
-        self.local = Layout(interval=interval.layout.size, available=modes, stand_in=modes, counted=1)
+        self.local = Layout(
+            interval=interval.layout.size,
+            available=modes,
+            stand_in=modes,
+            counted=1,
+            totals=len(COLUMNS) * len(totals),
+        )
         self.shared = Layout(
             parameters=len(plant.parameters),
             state_scale=nx,
@@ -101,6 +112,10 @@ class Stage:
             change = given["counted"] * (alpha - part["earlier_alpha"])
             limits += [change - part["change"], -change - part["change"]]
             following += [alpha, part["variation"] + ca.sum1(part["change"]) / 2]
+        if len(self.totals):
+            so_far, excess = self._time_totals(alpha)
+            following.append(so_far)
+            limits.append(excess)
 
         # Each switching cost is a slack above two planes: convex, and exact wherever the weights are 0 or 1.
         switches = interval.switches(dict(enumerate(self._alpha)), self._x)
@@ -144,9 +159,18 @@ class Stage:
         """g = ε (e⁺ − e⁻). As two inequalities, it would leave an interior-point method next to no room."""
         if not self.balances:
             return ca.SX(0, 1)
-        above, below = ca.vertsplit(self._part["hard"][len(self._limits) :], self.balances)
+        first = len(self._limits)
+        above, below = ca.vertsplit(self._part["hard"][first : first + 2 * self.balances], self.balances)
         rows = ca.vcat([self._hard_rows(check, 0, 0)[::2] for check in self._balances])
         return rows - (above - below) * self._given["elasticity"]
+
+    def _time_totals(self, alpha: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """c_(k+1) and the rows of `rules/time_totals.py`. They are elastic, as hard limits are."""
+        count, so_far = len(self.totals), self._part["totals"]
+        keeps, before, after, applies, room = ca.vertsplit(self._given["totals"], count)
+        weight, slack = ca.sparsify(ca.DM(self.totals.inside)) @ alpha, self._part["hard"][-count:]
+        excess = ca.if_else(applies, so_far + before * weight - room, -1) - slack * self._given["elasticity"]
+        return keeps * so_far + after * weight, excess
 
     def _hard_rows(self, check: Check, absent: float, idle: float) -> ca.SX:
         """`absent` stands where the check does not apply, and `idle` in a mode to which it does not."""

@@ -70,6 +70,7 @@ class Scratch(NamedTuple):
     batch: Ints  # the survivors that may enter one mode
     keys: Ints
     held: Floats
+    dues: Floats  # μ·c of the guide
     rows: Floats
     inputs: Floats
     positions: Floats  # (axes, labels): where each new label lies along the guide's axes
@@ -94,6 +95,7 @@ def new_scratch(
         batch=np.empty(width, np.int64),
         keys=np.empty(width, np.int64),
         held=np.empty(width),
+        dues=np.empty(width),
         rows=np.empty((width, row)),
         inputs=np.empty((width, moves.offsets.shape[2])),
         positions=np.empty((len(guide.axes), most)),
@@ -182,7 +184,7 @@ def _extend(
             continue
         if moves.modes[move] != mode:
             mode = moves.modes[move]
-            size = _enter(automaton, run, work, old, new, k, kept, mode)
+            size = _enter(automaton, guide, run, work, old, new, k, kept, mode)
         strays = k < run.early and mode != moves.modes[moves.incumbent[k]]
         for j in range(work.inputs.shape[1]):
             for b in range(size):
@@ -200,7 +202,7 @@ def _extend(
                 label.violation += row[VIOLATION]
             else:
                 label.cost += model.cost_unit * TAIL_PRICE * row[VIOLATION]
-            rank = label.cost + price * label.violation
+            rank = label.cost + price * label.violation + work.dues[b]
             for j in range(nx):
                 rank += guide.costates[k, j] * (row[j] - guide.states[k, j])
             label.bound = rank
@@ -234,6 +236,7 @@ def _extend(
 @inner
 def _enter(
     automaton: Automaton,
+    guide: Guide,
     run: PassSettings,
     work: Scratch,
     old: Layer,
@@ -259,7 +262,9 @@ def _enter(
         if run.forcing and trapped(automaton, target):
             continue
         work.batch[size], work.keys[size] = place, usage_key(automaton, target)
-        work.held[size] = held_switches(automaton, target)
+        work.held[size], work.dues[size] = held_switches(automaton, target), 0.0
+        for j in range(len(guide.time_slots)):
+            work.dues[size] += guide.time_prices[k, j] * max(target[guide.time_slots[j]], 0.0)
         for j in range(old.rows.shape[1]):
             work.rows[size, j] = old.rows[index, j]
         size += 1

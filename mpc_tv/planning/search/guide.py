@@ -1,17 +1,19 @@
 """The estimate of the cost still to come, by which the search ranks its labels:
 
-    p·(x − x*)  +  ρ (gap / N) |A (x − x*)|²  +  λ · switches held
+    p·(x − x*)  +  μ·c  +  ρ (gap / N) |A (x − x*)|²  +  λ · switches held
 
 x* is a reference trajectory and p its costate, so the first term is exact for small deviations. The second
-stands for the curvature. The *gap* is what the incumbent costs more than the relaxed solution, and A measures
-a deviation in units of the incumbent's own, along the few principal axes in which it deviates. A plan with σ
-switches has a gap of about c/σ², so one more switch is worth λ = 2 gap / σ.
+does the same for the rules' time totals: c is the time that a label has used of a limit or still owes to a
+duty, and μ its price in the relaxed problem. The third stands for the curvature. The *gap* is what the
+incumbent costs more than the relaxed solution, and A measures a deviation in units of the incumbent's own,
+along the few principal axes in which it deviates. The gap of a plan with σ switches falls like 1/σ², so one
+more switch is worth λ = 2 gap / σ.
 
 The relaxed problem ends with the horizon, so its costates know nothing of the tail. Some passes add those of
 the tail's cost along the incumbent. Not all do, since on an unstable plant they grow without bound.
 
-Where the relaxed problem is convex, cost so far + p·(x − x*) bounds a label's final cost from below, up to a
-constant. So a label that lies more than the gap behind the best by this measure is dropped.
+Where the relaxed problem is convex, cost so far + p·(x − x*) + μ·c bounds a label's final cost from below, up
+to a constant. So a label that lies more than the gap behind the best by this measure is dropped.
 """
 
 import math
@@ -37,6 +39,8 @@ class Neighbourhood(NamedTuple):
     incumbent: Ints  # (N,): in its own modes
     states: Ints  # those on which the block acts
     share: float  # of all banks
+    totals: list[int]  # the time totals among its rules
+    places: list[int]  # where those stand in its automaton
 
 
 class Guide(NamedTuple):
@@ -44,6 +48,8 @@ class Guide(NamedTuple):
 
     states: Floats  # (N, states): x*
     costates: Floats  # (N, states): p
+    time_prices: Floats  # (N, totals): μ
+    time_slots: Ints  # where the automaton's state holds each c
     axes: Floats  # (axes, states): A
     curvature: float  # ρ gap / N
     switch_price: float  # λ
@@ -84,7 +90,12 @@ def make_guide(
     )
     margin = BOUND * gap * total / n if trusted else math.inf
     axes, gap = _axes(model, incumbent, relaxed, block.states), gap * block.share
-    return Guide(states, costates, axes, style.curvature * gap / n, 2 * gap / switches, float(margin))
+    prices, slots = np.zeros((total, len(block.totals))), block.automaton.rules["first"][block.places]
+    if relaxed.time_prices is not None and relaxed.cost is not None:
+        prices[:n] = relaxed.time_prices[:, block.totals]
+    return Guide(
+        states, costates, prices, slots, axes, style.curvature * gap / n, 2 * gap / switches, float(margin)
+    )
 
 
 def _axes(model: CompiledModel, incumbent: Rollout, relaxed: Iterate, moved: Ints) -> Floats:

@@ -32,7 +32,7 @@ class InputProblem(NamedTuple):
         even = np.broadcast_to(self.stage.simplex.even, only.shape)
         guess = Iterate(even, inputs, plan.states, warm_start=self.relaxed.warm_start)
         try:
-            solved = self.solve(self.data._replace(available=only, allowance=None), guess)
+            solved = self.solve(self.data._replace(available=only, allowance=None, totals=None), guess)
         except PlanningFailure:
             return plan, None
         better = simulate(self.model, modes, solved.inputs[k, cases])

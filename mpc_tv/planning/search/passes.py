@@ -24,6 +24,7 @@ from mpc_tv.planning.search.guide import Neighbourhood, make_guide, optimality_g
 from mpc_tv.planning.search.inputs import InputProblem
 from mpc_tv.planning.search.moves import MoveMaker
 from mpc_tv.planning.tuning import Style
+from mpc_tv.rules import TimeTotals
 
 
 class SearchEffort(NamedTuple):
@@ -61,9 +62,10 @@ class StepSearch:
         inputs: InputProblem | None,
         effort: SearchEffort,
         reach: Bools,
+        totals: TimeTotals,
     ) -> None:
         """`reach` is (banks, states): where a bank acts on a state."""
-        self._reach = reach
+        self._reach, self._totals = reach, totals
         self._horizon, self._model, self._relaxed = horizon, model, relaxed
         self._moves, self._inputs, self._effort = moves, inputs, effort
         self._deadline = math.inf if horizon.request.deadline is None else horizon.request.deadline
@@ -106,12 +108,14 @@ class StepSearch:
     def _neighbourhood(self, banks: tuple[int, ...]) -> Neighbourhood:
         rules, plan = self._horizon.rules, self.best.modes
         automaton, block = rules.automaton(banks, plan), rules.block(banks)
-        own = np.arange(automaton.n_modes)
+        own, totals = np.arange(automaton.n_modes), self._totals.in_block(block.indices)
         if self._horizon.space.listed:
-            return Neighbourhood(automaton, own + 0 * plan[:, None], plan, np.arange(self._model.nx), 1.0)
+            return Neighbourhood(
+                automaton, own + 0 * plan[:, None], plan, np.arange(self._model.nx), 1.0, *totals
+            )
         states = np.flatnonzero(self._reach[list(banks)].any(axis=0))
         modes, share = block.merged(plan[:, None], own), len(banks) / len(self._reach)
-        return Neighbourhood(automaton, modes, block.own(plan), states, share)
+        return Neighbourhood(automaton, modes, block.own(plan), states, share, *totals)
 
     def _run_passes(
         self, banks: tuple[int, ...], styles: list[Style], width: int, turn: int | None
