@@ -119,9 +119,10 @@ def one_cell_each():
     return tuning, "STYLES", [style._replace(crowding=5.0) for style in tuning.STYLES]
 
 
+# In each case the whole search keeps the hard limits. The size of a violation varies with the processor.
 PARTS = {
     "costates": ("pumps", 3, range(0, 8, 2), lambda: changed_guide(costates=np.zeros_like)),
-    "curvature": ("pumps", 2, range(0, 8, 2), lambda: changed_guide(curvature=lambda _: 0.0)),
+    "curvature": ("pumps", 6, range(0, 8, 2), lambda: changed_guide(curvature=lambda _: 0.0)),
     "switch price": (
         "adsorption-cooling",
         8,
@@ -130,9 +131,9 @@ PARTS = {
     ),
     "bound": ("room-heating", 5, range(24), lambda: changed_guide(margin=lambda _: np.inf)),
     "cells": ("heat-pump", 2, range(0, 24, 6), one_cell_each),
-    "extreme inputs": ("microgrid", 1, range(0, 24, 6), lambda: changed_moves(without_extremes)),
+    "extreme inputs": ("microgrid", 3, range(0, 24, 6), lambda: changed_moves(without_extremes)),
     "rival": ("compressed-air", None, [0, 0.1, 0.2], lambda: (tuning, "EARLY", [0])),
-    "feedback": ("adsorption-cooling", 8, range(0, 24, 6), without_feedback),
+    "feedback": ("compressed-air", None, [0, 0.1, 0.2], without_feedback),
 }
 
 
