@@ -69,6 +69,9 @@ MOST_LABELS = 250_000  # of one interval, whatever the width: some tens of megab
 THREAD_WORK = 5e4  # a pass of some milliseconds, which is worth a thread
 FIRST_WIDENINGS, MOST_WIDENINGS = 2, 5  # the least for a first plan, whose first moves may spend the budget
 
+# A look-ahead that finds no way on takes time like modes². So many / modes² are made at the end of a pass.
+LOOK_AHEAD_WORK, LEAST_LOOK_AHEADS = 4000, 16
+
 # A pass pays if it gains this share of the gap. In a later step that means that something has changed.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.25
 LEAST_GAIN = (

@@ -51,6 +51,13 @@ class BankBlock:
                 self.inside[r] = rule.inside()[np.append(local, -1)]
                 self.events[r, :m] += rule.events()[pairs].astype(np.uint8)
                 self.has_room_for_jitter &= rule.leaves_room_for_jitter(peers, context.step or 0.0)
+        self.gates = [self._gates(r) if rule.can_force else 0 for r, rule in enumerate(self.rules)]
+
+    def _gates(self, r: int) -> int:
+        """See `layout.RULE`. To leave out the rules for which there is no bit only finds dead ends later."""
+        inside = self.inside[r, :-1]
+        exits = self.events[:62, :-1][:, inside][:, :, ~inside]
+        return sum(1 << q for q in np.flatnonzero(exits.all(axis=(1, 2))).tolist())
 
     def own(self, modes: ArrayLike) -> Ints:
         """The plant's modes as the block's. -1 stays."""

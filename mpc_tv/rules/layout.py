@@ -44,6 +44,7 @@ RULE = np.dtype(
         ("reserve", "f8"),  # and this much on top in each period
         ("booked", "i8"),  # a shared budget's reserved events are Automaton.spans[booked : booked + bookings]
         ("bookings", "i8"),
+        ("gates", "i8"),  # bit q: every move out of its modes is an event of rule q
     ]
 )
 Counts = NDArray[np.uint8]

@@ -11,14 +11,16 @@ from mpc_tv.rules.automaton import (
     OVER,
     TRIED,
     Automaton,
+    closes,
     deadline,
+    opens,
     permits,
     release,
     settle,
     switch,
 )
 from mpc_tv.rules.duties import LANDMARKS, duty_lost, has_duties, moment_to_try
-from mpc_tv.rules.jit import allocating_kernel, inner
+from mpc_tv.rules.jit import ZERO, allocating_kernel, inlined, inner
 
 DEPTH = 64  # rows of work space, and so the most switches that the look-ahead tries in a row
 _MOVES = 400  # the most that it tries in all
@@ -57,7 +59,7 @@ def keeps_in(automaton: Automaton, modes: Ints, states: Floats) -> bool:
 def trapped(automaton: Automaton, state: Floats) -> bool:
     """Whether the state is in one of the commonest dead ends, which can be seen early.
 
-    These are that its mode must end before any switch is allowed, and that a duty can no longer be met.
+    These are that a stay must end before any way out of it is allowed, and that a duty can no longer be met.
     The second also arises without a switch, by staying idle for too long.
     """
     due = deadline(automaton, state)
@@ -69,10 +71,29 @@ def trapped(automaton: Automaton, state: Floats) -> bool:
         return False
     if state[OVER] >= 0 and due < automaton.t[-1]:
         return True
+    if automaton.events.shape[2] > 2 and _shut_in(automaton, state):
+        return True
     for new in range(automaton.events.shape[2]):
         if new != state[MODE] and max(release(automaton, state, new), state[CLOCK]) <= due:
             return False
     return True
+
+
+@inlined
+def _shut_in(automaton: Automaton, state: Floats) -> bool:
+    """Whether a group of modes must be left before a rule that delays all its exits opens.
+
+    Moves inside the group, such as those of other actuators, are then allowed but never help.
+    """
+    for r in range(len(automaton.rules)):
+        gates, q = automaton.rules[r].gates, ZERO
+        if gates and automaton.inside[r, int(state[MODE])]:
+            due = closes(automaton, r, state) - automaton.margin
+            while gates and (automaton.step or due < automaton.t[-1]):
+                if gates & 1 and opens(automaton, q, state, ZERO + 1) > due:
+                    return True
+                gates, q = gates >> 1, q + 1
+    return False
 
 
 @inner

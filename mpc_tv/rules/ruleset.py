@@ -180,12 +180,12 @@ def _encode(block: BankBlock, outlook: Outlook, history: History) -> tuple[np.nd
     """Automaton.rules, Automaton.spans, and the state before the history's first record."""
     rows, state = [], [0.0] * HEAD
     spans: list[tuple[float, float]] = []
-    for rule in block.rules:
+    for rule, gates in zip(block.rules, block.gates, strict=True):
         code = rule.encode(outlook, history)
         listed = (len(spans), len(code.spans))
         place = listed if code.kind == CLOSED else (len(state), len(code.state))
         duty = (code.since, code.until, code.reserve)
-        rows.append((code.kind, *place, code.limit, code.span, code.carry, *listed, *duty, 0, 0))
+        rows.append((code.kind, *place, code.limit, code.span, code.carry, *listed, *duty, 0, 0, gates))
         spans += code.spans
         state += code.state
     return np.array(rows, RULE), np.array(spans, np.float64).reshape(-1, 2), np.array(state, np.float64)

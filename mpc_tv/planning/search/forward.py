@@ -20,7 +20,7 @@ from mpc_tv.planning.prediction import COST, PENALTY, VIOLATION
 from mpc_tv.planning.rollout import CompiledModel, advance
 from mpc_tv.planning.search.cells import LABEL, Labels, choose_survivors
 from mpc_tv.planning.search.guide import Guide
-from mpc_tv.planning.tuning import PRICE, RANKING_PRICE, TAIL_PRICE
+from mpc_tv.planning.tuning import LEAST_LOOK_AHEADS, LOOK_AHEAD_WORK, PRICE, RANKING_PRICE, TAIL_PRICE
 from mpc_tv.rules import Automaton
 from mpc_tv.rules.automaton import MODE, held_switches, permits, settle, switch, usage_key
 from mpc_tv.rules.jit import ZERO, inner, kernel, threaded_kernel
@@ -303,20 +303,23 @@ def _finish(
 
 @inner
 def _best_with_a_future(automaton: Automaton, work: Scratch, layer: Layer, count: int, favourite: int) -> int:
-    """The label of the least score that does not end in a dead end, or -1. The favourite wins a tie."""
-    scores = work.ranks
-    while count:
+    """The label of the least score that does not end in a dead end, or -1. The favourite wins a tie.
+
+    It is known to be legal, and is also the answer once too many better ones have been refused.
+    """
+    scores, modes = work.ranks, automaton.events.shape[2]
+    for _ in range(min(count, max(LOOK_AHEAD_WORK // (modes * modes), LEAST_LOOK_AHEADS))):
         best = max(favourite, ZERO)
         for i in range(count):
             if scores[i] < scores[best]:
                 best = i
         if scores[best] == np.inf:
-            break
+            return -1
         settle(automaton, layer.rules[layer.labels[best].rules], work.look_ahead[0], automaton.t[-1])
         if can_go_on(automaton, work.look_ahead):
             return best
         scores[best] = np.inf
-    return -1
+    return favourite if favourite >= 0 and scores[favourite] < np.inf else -1
 
 
 @kernel
