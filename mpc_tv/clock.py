@@ -41,7 +41,9 @@ class Clock:
     def plant_time(self, moment: datetime) -> float:
         start, seconds = self._calendar()
         if moment.utcoffset() is None:
-            raise ArgumentError(f"{moment.isoformat()} has no time zone; pass an aware datetime")
+            raise ArgumentError(
+                f"{moment.isoformat()} has no time zone; add its offset, or pass an aware datetime"
+            )
         # Python subtracts wall-clock times within one zone, which is an hour off across a clock change.
         return (moment.astimezone(UTC) - start).total_seconds() / seconds
 

@@ -19,6 +19,7 @@ class Status(StrEnum):
     SOLVER_FAILED = auto()
     TIMEOUT = auto()
     RULE_CONFLICT = auto()
+    SWITCH_FAILED = auto()  # from `connect` alone, which sees what the plant does
     CONSTRAINT_BROKEN = auto()
     SHORT_FORECAST = auto()
     SKIPPED_CALL = auto()

@@ -71,6 +71,13 @@ class Booking(NamedTuple):
     earliest: float
 
 
+class Failure(NamedTuple):
+    """A switch that the plant did not follow."""
+
+    t: float
+    message: str
+
+
 class SwitchTracker:
     """Follows each commanded switch until the plant confirms it, and records what the plant did."""
 
@@ -86,6 +93,7 @@ class SwitchTracker:
             self._state.seen += delta
         for each in self.channels:
             each.known = None if each.known is None else each.known + delta
+            each.failure = each.failure and each.failure._replace(t=each.failure.t + delta)
         for switch in self._state.pending:
             switch.first_sent += delta - doubt
             switch.last_sent += delta
@@ -113,6 +121,15 @@ class SwitchTracker:
             each: each.prepare(each.channel.own(mode), decision, each.view(snapshot))
             for each in self.channels
         }
+
+    def failures(self, now: float) -> list[str]:
+        """Each lasts until its channel is seen to switch, or for a horizon if nothing tries again."""
+        since = now - self._controller.scenario.controller.horizon
+        return [
+            each.failure.message
+            for each in self.channels
+            if each.failure and (each.pending or each.failure.t > since)
+        ]
 
     def lose_link(self) -> None:
         """A command that is under way may be lost with the link."""
@@ -156,6 +173,7 @@ class ChannelTracker:
         # The mode is written at every tick only while the plant follows within a step. On a slower link a
         # repeat could land after an override, undo it, and set off one late correction after another.
         self._repeats = True
+        self.failure: Failure | None = None
 
     @property
     def pending(self) -> list[PendingSwitch]:
@@ -233,12 +251,13 @@ class ChannelTracker:
             Booking(switch.mode, switch.first_sent),
         )
         if running in (switch.mode, None):
-            self._repeats = taken < self._scenario.controller.step
+            self._repeats, self.failure = taken < self._scenario.controller.step, None
             self.resend &= bool(self.pending)
             if running is not None:
                 self._judge_latency(taken)
             return [made]
-        logger.warning("t = %g: the switch to %s did not take effect", now, self._name(switch.mode))
+        self.failure = Failure(now, f"the switch to {self._name(switch.mode)} did not take effect")
+        logger.warning("t = %g: %s", *self.failure)
         self._repeats = False
         self.resend |= snapshot.commanded is None  # the plant may hold the command still, and obey it later
         # Only a command that we would have seen is known not to have run. A restart or a later one wipes it.
@@ -253,7 +272,7 @@ class ChannelTracker:
             if (pending := self.pending) and self.channel.space.is_between(mode, confirmed, pending[0].mode):
                 return Booking(mode, pending[0].first_sent)
             logger.warning("t = %g: the plant went to mode %r on its own", now, self._name(mode))
-            self._repeats = False
+            self._repeats, self.failure = False, None
             self.resend &= bool(pending)
         return Booking(mode, now if self.known is None else self.known)
 

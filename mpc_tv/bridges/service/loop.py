@@ -161,9 +161,10 @@ class ControlLoop:
             plain = {name: value for name, value in forecast.items() if not _is_timed(value)}
             decision = self._controller.step(snapshot.readings, t, forecast=plain, parameters=parameters)
         self._report("values", "; ".join(flaws) and f"bad values: {'; '.join(flaws)}")
-        if not flaws:
-            return decision
         faults = [Fault(Status.BAD_READING, flaw) for flaw in flaws]
+        faults += [Fault(Status.SWITCH_FAILED, failure) for failure in self._tracker.failures(t)]
+        if not faults:
+            return decision
         if decision.status is not Status.OK:
             faults.append(Fault(decision.status, decision.message))
         return replace(decision, **summarize(faults)._asdict())

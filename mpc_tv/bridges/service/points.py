@@ -34,6 +34,7 @@ STATUS_CODES = (
     Status.TIMEOUT,
     Status.RULE_CONFLICT,
     Status.CONSTRAINT_BROKEN,
+    Status.SWITCH_FAILED,
 )
 
 

@@ -91,6 +91,15 @@ def test_a_command_that_is_never_seen_fails_after_the_stated_time(make, caplog):
     assert "the switch to on did not take effect" in caplog.text
 
 
+def test_the_status_tells_of_a_failed_switch_until_one_succeeds(make):
+    world = make([], confirm_within=1.5)
+    world.wish = lambda: ON
+    world.on_write = lambda mode: world.now > 3.5 and world.land(mode)
+    ticks = world.run(6.5)
+    assert [tick.decision.status for tick in ticks] == ["ok"] * 2 + ["switch_failed"] * 3 + ["ok"] * 2
+    assert ticks[2].decision.message == "the switch to on did not take effect"
+
+
 def test_an_override_on_a_slow_link_is_not_undone_by_a_repeat(make):
     world = make(DWELL)
     world.wish = lambda: ON
