@@ -23,6 +23,7 @@ class Conventions:
     unix: bool = False  # large numbers in the time column count from 1970
     date_order: str | None = None
     zone: tzinfo | None = None
+    column_zones: Mapping[str, tzinfo] = field(default_factory=dict)  # where the columns differ in it
     zone_binds: bool = False  # the source is never wrong about its zone, so time_zone cannot overrule it
     typical_year: bool = False  # the years in its dates mean nothing
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from datetime import tzinfo
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,19 +10,17 @@ from mpc_tv.errors import Error, TableError
 from mpc_tv.scenario.tables.block import Block, check_shape
 from mpc_tv.scenario.tables.cells import Row, Sheet, mistake
 from mpc_tv.scenario.tables.delimited import read_delimited
-from mpc_tv.scenario.tables.header import Header, header_of
+from mpc_tv.scenario.tables.header import header_of
 from mpc_tv.scenario.tables.json_tables import find_tables, is_json, parse_json
 from mpc_tv.scenario.tables.layout import lay_out
 from mpc_tv.scenario.tables.limits import MAX_BYTES, check_size
 from mpc_tv.scenario.tables.options import TableOptions
 from mpc_tv.scenario.tables.workbook import is_workbook, read_workbook
-from mpc_tv.scenario.tables.zones import parse_zone, zone_in_label
+from mpc_tv.scenario.tables.zone_notes import read_zone_notes
+from mpc_tv.scenario.tables.zones import parse_zone
 from mpc_tv.scenario.text import decode
 
 _TOP = 60  # rows, among which a source's header stands
-_ZONE_NOTE = re.compile(
-    r"(?:time ?_?zone|zeitzone|all times(?: are)?(?: in)?|\bin(?= UTC\b))\W+?([-+]?\w.*)", re.I
-)
 
 
 class DataFile:
@@ -59,7 +56,9 @@ class DataFile:
             zone = parse_zone(stated) if isinstance(stated, str) else None
             return [block.following("", zone=zone) for block in find_tables(self.document, self.name)]
         header, body = lay_out(self.sheet, self.options.header_line)
-        return [Block(header, body).following("", zone=self._zone_above(header))]
+        above = (row for row, at in zip(self.top, self.sheet.lines, strict=False) if at < (header.line or 0))
+        zone, by_column = read_zone_notes([" ".join(row)[:200].strip() for row in above], header.names)
+        return [Block(header, body).following("", zone=zone, column_zones=by_column)]
 
     def row_with(self, *names: str) -> int | None:
         """The first of the top rows that holds all these names, in any letter case and spacing."""
@@ -85,14 +84,6 @@ class DataFile:
             if body.rows:
                 blocks.append(block_of(rows[head], body, self.sheet.lines[head], ragged=True))
         return blocks
-
-    def _zone_above(self, header: Header) -> tzinfo | None:
-        """From a line of export details, such as "Time zone: UTC"."""
-        for row, line in zip(self.top, self.sheet.lines, strict=False):
-            note = _ZONE_NOTE.search(" ".join(row)[:200].strip()) if line < (header.line or 0) else None
-            if note and (zone := parse_zone(note[1]) or zone_in_label(note[1])):
-                return zone
-        return None
 
 
 def block_of(names: Row, body: Sheet, line: int = 0, *, ragged: bool = False) -> Block:

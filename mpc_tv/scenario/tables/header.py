@@ -109,6 +109,11 @@ def plain_name(name: str) -> str:
     return _plain(_without_unit(name))
 
 
+def name_words(name: str) -> list[str]:
+    """In lower case: periodEnd, period_end and "Period End" have the same."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 

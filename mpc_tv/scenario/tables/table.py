@@ -218,7 +218,7 @@ class _Part:
             values = values[picked]
             if not times.size:
                 raise column.complaint(0, "holds only a 29 February, which the year of start has not")
-        marks = "end" if column.name in source.period_ends else source.marks or found.marks
+        marks = "end" if column.name in source.period_ends else found.marks or source.marks
         return TimeSeries(
             times=times + source.delays.get(column.name, 0) / SECONDS[clock.unit or "s"],
             values=values,

@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from mpc_tv.arrays import Floats
 from mpc_tv.clock import SECONDS
 from mpc_tv.scenario.tables.block import Block
 from mpc_tv.scenario.tables.cells import CLOCK, DATE, CellKind, Column, kind_of, spread
@@ -21,7 +24,7 @@ _UNITS = {unit: unit for unit in UNIT_SECONDS} | {
 _TIME_NAMES = {"time", "timestamp", "datetime", "date", "zeit", "zeitstempel", "datum"}
 _COUNTER_NAMES = {"1", "index", "id", "no", "no.", "nr", "nr.", "row"}  # "1" is a first column with no name
 _END = re.compile(
-    r"(?i:(?:^|[\W_])(?:ends?|stop|to|till|until|bis|ende)(?:$|[\W_])|^end(?:time|date|s?at))|[a-z](?:End|To)"
+    r"(?i:(?:^|[\W_])(?:ends?|(?:hour)?ending|stop|to|till|until|bis|ende)(?:$|[\W_])|^end(?:time|date|s?at))|[a-z](?:End|To)"
 )
 _NUMBERED_DATE = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d*)?|(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}")
 _HOUR_RANGE = re.compile(r"(\d\d?)\s*[-–]\s*\d\d?")  # 00 - 01
@@ -29,7 +32,7 @@ _PARTS = {
     "year": ("year", "yr", "yyyy", "jahr"),
     "month": ("month", "mo", "mon", "mm", "monat"),
     "day": ("day", "dy", "dd", "tag"),
-    "hour": ("hour", "hours", "hr", "hh", "stunde"),
+    "hour": ("hour", "hours", "hr", "hh", "stunde", "hourending", "hourbeginning"),
     "minute": ("minute", "min", "mi"),
     "second": ("second", "sec", "ss", "sekunde"),
 }
@@ -55,6 +58,12 @@ class TimeColumn:
     @property
     def holds_numbers(self) -> bool:
         return "time" in self.parts and mostly(self.block, self.parts["time"]) is CellKind.NUMBER
+
+    @property
+    def holds_dates_only(self) -> bool:
+        if "time" in self.parts:
+            return bool(DATE.fullmatch(_first(self.block, self.parts["time"])))
+        return "hour" not in self.parts
 
     @property
     def lacks_year(self) -> bool:
@@ -127,6 +136,12 @@ def names_an_end(name: str) -> bool:
     return bool(_END.search(name))
 
 
+def unix_unit(numbers: Floats) -> str:
+    """Of counts since 1970: the one that puts the dates before the year 5000."""
+    largest = np.abs(numbers).max()
+    return next((unit for unit in ("s", "ms", "us") if largest * UNIT_SECONDS[unit] < 1e11), "ns")
+
+
 def mostly(block: Block, index: int) -> CellKind:
     """Of the column's values, the more common kind; TEXT if it has none."""
     rows = block.body.rows
@@ -174,6 +189,7 @@ def _split_date(block: Block) -> dict[str, int]:
     if "hour" not in found:  # then a column "min" is a minimum
         date = {part: found[part] for part in ("year", "month", "day") if part in found}
         clocks = [i for i in range(len(names)) if CLOCK.fullmatch(_first(block, i))]
+        clocks.sort(key=lambda i: names_an_end(block.header.names[i]))
         return date | ({"hour": clocks[0]} if clocks else {})
     last = _whole(block.body.rows[-1][found["hour"]].strip())
     if last.isdecimal() and len(last) < 9 and int(last) > 25 and found["hour"] == 0:  # it counts on
@@ -191,6 +207,10 @@ def _with_time_of_day(block: Block, index: int) -> dict[str, int]:
     if index in dates and not hours and any(r[index].strip() == row[index] for r in block.body.rows[1:2]):
         named = [i for i, name in enumerate(block.header.names) if plain_name(name) in _PARTS["hour"]]
         hours = named or [i for i, cell in enumerate(row) if _HOUR_RANGE.fullmatch(cell)]
+    # Of a period's two ends, the date and the time of day must be of the same.
+    is_end = [names_an_end(name) for name in block.header.names]
+    dates.sort(key=lambda i: is_end[i] != is_end[index])
+    hours.sort(key=lambda i: is_end[i] != is_end[index])
     if index in dates and hours:
         return {"date": index, "hour": hours[0]}
     return {"date": dates[0], "hour": index} if index in hours and dates else {"time": index}

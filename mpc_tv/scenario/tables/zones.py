@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.errors import TableError
 from mpc_tv.scenario.tables.cells import Column
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?")
@@ -92,6 +94,14 @@ def offset_text(zone: timezone) -> str:
     return datetime(2000, 1, 1, tzinfo=zone).isoformat()[19:]
 
 
+def fixed_zone_advice(standard: timezone) -> str:
+    """A file with no clock change may be in UTC as well as in standard time, and its rows do not tell."""
+    return (
+        "or, only if the file never changes to summer time, find out which zone it keeps and set "
+        f'time_zone: UTC if that is UTC, or time_zone: "{offset_text(standard)}" if it is standard time'
+    )
+
+
 def is_newest_first(times: Floats) -> bool:
     return bool(np.nansum(np.sign(np.diff(times))) < 0)
 
@@ -118,6 +128,29 @@ def seconds_since(
     return times
 
 
+def seconds_to_ends(
+    start: datetime, stamps: list[datetime], zone: tzinfo, column: Column, repeated_hour: str | None
+) -> Floats:
+    """As `seconds_since`, for the ends of periods.
+
+    The one that ends as the clocks change may be written by the old clock, as "hour ending" always is.
+    """
+    with suppress(TableError, OverflowError):
+        times = seconds_since(start, stamps, zone, column, repeated_hour)
+        if _are_distinct(times):
+            return times
+    with suppress(TableError, OverflowError):
+        just_before = [stamp - timedelta(seconds=1) for stamp in stamps]
+        times = seconds_since(start, just_before, zone, column, repeated_hour) + 1
+        if _are_distinct(times):
+            return times
+    return seconds_since(start, stamps, zone, column, repeated_hour)
+
+
+def _are_distinct(times: Floats) -> bool:
+    return bool((np.diff(np.sort(times)) > 0).all())  # and none is NaN
+
+
 def _offset(stamp: datetime, zone: tzinfo) -> float:
     offset = None if stamp.tzinfo else zone.utcoffset(stamp)
     return offset.total_seconds() if offset else 0.0
@@ -136,11 +169,11 @@ def _second_pass(rows: Ints, wall: Floats, winter: Floats, column: Column, repea
     before, after = wall.min() < wall[rows[0]], wall.max() > wall[rows[-1]]
     if before != after:
         return rows if after else rows[:0]
-    standard = offset_text(timezone(timedelta(seconds=winter[rows[0]])))
+    standard = timezone(timedelta(seconds=winter[rows[0]]))
     raise column.mistake(
         rows[0],
         "happened twice, as the clocks went back, but the file has it once; set repeated_hour to first or "
-        f'second or, only if the file never changes to summer time, time_zone: "{standard}"',
+        f"second {fixed_zone_advice(standard)}",
     )
 
 
