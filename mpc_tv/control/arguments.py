@@ -18,9 +18,11 @@ NO_VALUE = {"", "none", "null", "unavailable", "unknown", "undef"}  # as home au
 
 
 def is_absent(value: Any) -> bool:
-    """Whether it says that there is no value: None, a masked element, or a word such as "unavailable"."""
+    """Whether it says that there is no value: None, a masked element, pandas' NA, or a word for it."""
     if isinstance(value, str | bytes):
         return _text(value).lower() in NO_VALUE
+    if type(value).__name__ == "NAType":  # pandas, without importing it
+        return True
     return value is None or (isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mpc_tv.arrays import Floats
 from mpc_tv.control.arguments import as_number, by_name, key_time, plant_time
 from mpc_tv.control.decision import Fault, Status
-from mpc_tv.control.records import read_records
+from mpc_tv.control.records import UnclearValueError, read_records
 from mpc_tv.errors import ArgumentError
 from mpc_tv.model.signals import Series, Signals
 from mpc_tv.scenario import Scenario
@@ -52,10 +52,15 @@ def revise(forecasts: Forecasts, given: Any, t: float, scenario: Scenario) -> tu
     for name, value in by_name(given, scenario.plant.signals, "signal").items():
         if value is None:
             revised.pop(name, None)
-        elif forecast := _parse(name, value, t, scenario):
+            continue
+        try:
+            forecast, lack = _parse(name, value, t, scenario), "holds no number"
+        except UnclearValueError as error:
+            forecast, lack = None, str(error)
+        if forecast:
             revised[name] = forecast
         else:
-            faults.append(Fault(Status.SHORT_FORECAST, f"the forecast of {name} holds no number: ignored"))
+            faults.append(Fault(Status.SHORT_FORECAST, f"the forecast of {name} {lack}: ignored"))
     return revised, faults
 
 

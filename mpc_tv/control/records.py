@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.clock import Clock
-from mpc_tv.control.arguments import as_number, plant_time
+from mpc_tv.control.arguments import as_number, is_absent, plant_time
 from mpc_tv.errors import ArgumentError
 
 # Field names in order of preference, in lower case and without underscores.
@@ -25,6 +25,10 @@ START = (
     "t",
 )
 END = ("end", "endtime", "endsat", "periodend", "validto", "to", "till")
+
+
+class UnclearValueError(Exception):
+    """The field that was meant may be one that has no value, as when a service has an outage."""
 
 
 def read_records(signal: str, records: Sequence[Any], clock: Clock) -> tuple[Floats, Floats, bool]:
@@ -64,7 +68,17 @@ def _value_field(signal: str, records: Sequence[Mapping[Any, Any]], fields: list
             f"the records of {signal}'s forecast have several numbers ({_listed(numeric)}): "
             f"call the one that is meant {signal} or value"
         )
+    empty = [field for field in fields if all(_is_empty(record.get(field)) for record in records)]
+    if numeric and empty:
+        raise UnclearValueError(
+            f"has no value under {_listed(empty)}, and {numeric[0]} may not be what is meant "
+            f"(call the field that is {signal} or value)"
+        )
     return numeric[0] if numeric else None
+
+
+def _is_empty(value: Any) -> bool:
+    return is_absent(value) or (isinstance(value, float | np.floating) and not math.isfinite(value))
 
 
 def _find(names: Sequence[str], fields: Sequence[Any]) -> Any:

@@ -132,3 +132,14 @@ def test_forecasts_that_cannot_be_placed_in_time_are_refused(controller):
     ]:
         with pytest.raises(ArgumentError, match=words):
             controller.step(COLD, 0, forecast={"outside": forecast})
+
+
+@pytest.mark.parametrize("nothing", [None, math.nan, pd.NA, "unavailable"])
+def test_another_number_does_not_stand_in_for_an_empty_field(controller, nothing):
+    records = [{"start": t, "total": nothing, "hour": k} for k, t in enumerate(ISO)]
+    controller.step(COLD, 0, forecast={"outside": 3})
+    decision = controller.step(COLD, 1, forecast={"outside": records})
+    assert decision.status == "short_forecast" and "no value under total" in decision.message
+    assert warmth(decision) == pytest.approx([3] * 6, abs=1e-2)
+    named = [{**record, "value": 5} for record in records]
+    assert controller.step(COLD, 2, forecast={"outside": named}).status == "ok"
