@@ -11,6 +11,7 @@ import numpy as np
 
 from mpc_tv.arrays import Floats
 from mpc_tv.errors import Error
+from mpc_tv.fitting.doubts import outliers, silences
 from mpc_tv.fitting.grid import Grid
 from mpc_tv.fitting.log import Log
 from mpc_tv.fitting.validation import Validation
@@ -59,17 +60,21 @@ class FitResult:
 
     @property
     def warnings(self) -> list[str]:
-        found = []
+        found = outliers(self._log, self._grid)
+        # Outliers swell every standard error, and more of the log would not help.
+        first = "see to the outliers first; else " * bool(found)
+        found += silences(self._log, self._grid, self.scenario.controller.step)
         for *others, last in self.unidentifiable:
             if others:
                 found.append(
                     f"the log cannot tell {', '.join(others)} and {last} apart: one can make up for another; "
-                    "keep one of them at a known value, or log more of the plant"
+                    f"{first}keep one of them at a known value, or log more of the plant"
                 )
             else:
                 little = "little" if math.isfinite(self.std[last]) else "nothing"
                 found.append(
-                    f"the log says {little} about {last}; keep it at a known value, or log more of the plant"
+                    f"the log says {little} about {last}; "
+                    f"{first}keep it at a known value, or log more of the plant"
                 )
         for name, value in self.parameters.items():
             if name in self.at_bounds:
