@@ -26,6 +26,8 @@ _COUNTER_NAMES = {"1", "index", "id", "no", "no.", "nr", "nr.", "row"}  # "1" is
 _END = re.compile(
     r"(?i:(?:^|[\W_])(?:ends?|(?:hour)?ending|stop|to|till|until|bis|ende)(?:$|[\W_])|^end(?:time|date|s?at))|[a-z](?:End|To)"
 )
+# When a row was made, and not when its value holds.
+_BOOKKEEPING = re.compile(r"creat|issue|publi[sc]|retriev|fetch|download|export|insert|modif|erstellt", re.I)
 _NUMBERED_DATE = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d*)?|(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}")
 _HOUR_RANGE = re.compile(r"(\d\d?)\s*[-–]\s*\d\d?")  # 00 - 01
 _PARTS = {
@@ -159,7 +161,8 @@ def _candidates(block: Block, besides: set[int]) -> list[int]:
     if plain_name(names[0]) in _COUNTER_NAMES:
         named += [i for i in indices if _stated_unit(block, i)]
     dated = sorted(
-        (i for i in indices if mostly(block, i) is CellKind.TIME), key=lambda i: names_an_end(names[i])
+        (i for i in indices if mostly(block, i) is CellKind.TIME),
+        key=lambda i: (bool(_BOOKKEEPING.search(names[i])), names_an_end(names[i])),
     )
     if besides:  # a time of day alone says less than a split date
         return [i for i in first + dated if not CLOCK.fullmatch(_first(block, i))]

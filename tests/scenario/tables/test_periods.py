@@ -71,3 +71,8 @@ def test_what_may_be_an_end_is_warned_of(head):
 def test_the_end_of_something_else_makes_no_period(row):
     found = read("time;valid_until", row)
     assert (found.marks, found.warnings) == ("instant", ())
+
+
+@pytest.mark.parametrize("head", ["created_at;valid_time", "Issued;Forecast for"])
+def test_the_time_at_which_a_row_was_made_is_passed_over(head):
+    assert points(read(head, "2026-01-12 {z}:00;{d} {a}:00"))[:2] == ([0, 1, 2], [0, 1, 2])
