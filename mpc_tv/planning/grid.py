@@ -36,7 +36,7 @@ def border_delays(lengths: Floats, now: int) -> Floats:
 
     If they slid along with the horizon, the last plan would not fit the new grid, and all that it holds far
     ahead would be put off at every step. So an interval of length L starts at a multiple of L, and each grid
-    refines the one before (shifted move blocking: Cagienard et al., J. Process Control 17, 2007).
+    refines the one before, as in shifted move blocking.
     The first interval and the horizon's end stay as they are, and none grows beyond the longest.
     """
     starts = np.cumsum(lengths) - lengths
