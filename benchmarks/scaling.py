@@ -27,9 +27,8 @@ def measure(plant: str, horizon: float) -> dict[str, float]:
     scenario = mpc_tv.load(plant, overrides={"controller.horizon": horizon})
     steps = 1e3 * np.min([mpc_tv.simulate(scenario).step_seconds for _ in range(REPEATS)], axis=0)
     process = psutil.Process().memory_info().rss
-    controllers = [
-        mpc_tv.Controller(scenario) for _ in range(COPIES)
-    ]  # these use up what the runs have freed
+    # The first of them use up what the runs have freed.
+    controllers = [mpc_tv.Controller(scenario) for _ in range(COPIES)]
     before = psutil.Process().memory_info().rss
     controllers += [mpc_tv.Controller(scenario) for _ in range(COPIES)]
     each = (psutil.Process().memory_info().rss - before) / COPIES

@@ -55,11 +55,9 @@ class HorizonBuilder:
         prices_end = not plant.terminal.is_zero() or any(c.at_end for c in plant.constraints)
         has_tail = settings.refine and len(scenario.rules) and not (prices_end or plant.inputs)
         count = int(TAIL * steps.sum() / steps[-1]) if has_tail else 0
-        self._offsets, self._tail = (
-            np.append(0, np.cumsum(steps)),
-            steps.sum() + steps[-1] * np.arange(1, count + 1),
-        )
+        self._tail = (steps.sum() + steps[-1] * np.arange(1, count + 1)) * self._step
         self._tail_step = steps[-1] * self._step
+        self._offsets = np.concatenate([[0], np.cumsum(steps) * self._step, self._tail])
 
         low, high = plant.input_min, plant.input_max
         margin = np.where(np.isfinite(high - low), high - low, 0) / 10
@@ -67,8 +65,8 @@ class HorizonBuilder:
 
     def grid(self, t: float) -> Floats:
         """Horizon and tail from t on, cut at `until`; from there on, one interval."""
-        offsets = np.append(self._coarse(t) if self._coarse else self._offsets, self._tail)
-        grid, slack = t + offsets * self._step, 1e-6 * self._step
+        offsets = np.append(self._coarse(t) * self._step, self._tail) if self._coarse else self._offsets
+        grid, slack = t + offsets, 1e-6 * self._step
         if self._until is None or grid[-1] < self._until - slack:
             return grid
         if t >= self._until - slack:

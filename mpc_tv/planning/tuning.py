@@ -74,9 +74,8 @@ LOOK_AHEAD_WORK, LEAST_LOOK_AHEADS = 4000, 16
 
 # A pass pays if it gains this share of the gap. In a later step that means that something has changed.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.25
-LEAST_GAIN = (
-    0.1  # in units of cost, in a later step: where the gap is tiny, any trifle is a large share of it
-)
+# A later step's pass must also gain this many units of cost: of a tiny gap, any trifle is a large share.
+LEAST_GAIN = 0.1
 
 # With continuous inputs, a rival must leave the incumbent within each of these shares of the horizon in turn.
 # Rivals save 2 % on adsorption-cooling. EXTREME is the factor θ on the costates for a mode's extreme inputs.

@@ -176,10 +176,10 @@ def _ill_fitting(scenario: Scenario) -> Iterator[_Finding]:
     """A plan holds one mode through a long interval, and so can use only whole intervals of a time limit."""
     settings, describe = scenario.controller, scenario.clock.describe
     longest = float(settings.intervals.max())
-    limits = {
-        rule.text: rule.limit for rule in scenario.rules if rule.can_force and rule.upper and rule.limit
-    }
-    for text, limit in limits.items() if longest > 1.5 * settings.step else ():
+    if longest < 1.5 * settings.step:
+        return
+    limits = {rule.text: rule.limit for rule in scenario.rules if rule.can_force and rule.upper}
+    for text, limit in limits.items():
         usable = np.floor(limit / longest + 1e-9) * longest
         if usable < 0.8 * limit:
             share = f"only {describe(usable)}" if usable else "nothing"
