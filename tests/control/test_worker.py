@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from benchmarks.solver_faults import before_planning, crash
+from mpc_tv.control.worker.forked import Keeper
 from tests.control import faults, heater
 from tests.control.faults import wait_for
 from tests.control.heater import COLD, HOT
@@ -184,9 +185,17 @@ def test_a_daemonic_fork_of_the_caller_gets_workers_of_its_own_which_die_with_it
     assert controller.step(HOT, 0).status == "ok"
 
 
-def test_where_no_interpreter_starts_it_says_so_and_plans_in_the_callers_process(caplog):
+@pytest.mark.parametrize("ends_first", [False, True], ids=["ends when it will", "ends before any order"])
+def test_where_no_interpreter_starts_it_says_so_and_plans_in_the_callers_process(caplog, ends_first):
+    before, order = children(), Keeper.order
+
+    def late_order(*arguments):
+        assert gone(children() - before)
+        order(*arguments)
+
     with (
         mock.patch("sys.executable", "/bin/false"),
+        mock.patch.object(Keeper, "order", late_order if ends_first else order),
         heater.controller(controller__time_limit=AMPLE) as controller,
     ):
         assert controller.step(COLD, 0).status == "ok"

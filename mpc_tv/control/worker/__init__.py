@@ -122,8 +122,11 @@ class Workers:
         keeper = Keeper(self._build) if FORK else None
         parts: list[Any] = [keeper] if keeper else []
         self._end = weakref.finalize(self, _close, parts)
-        for slot in range(2):
-            parts.append(Forked(keeper, slot) if keeper else Spawned(self._build))
+        try:
+            for slot in range(2):
+                parts.append(Forked(keeper, slot) if keeper else Spawned(self._build))
+        except OSError as error:  # the keeper may have ended already, and how it did says more
+            raise OSError(self._end() or error) from None
         self._pair = [Worker(process, self._start_seconds) for process in parts[-2:]]
 
     def _stop(self) -> str:
