@@ -67,7 +67,9 @@ class Automaton(NamedTuple):
     ahead: float  # where the look-ahead ends
     margin: float  # by how much the decisions after t[0] may come early or late
     cutoff: float  # a wait that ends later is cut to this time, which lets searches merge states
-    shortfall_at: int = 0  # the addresses of the kernels in duties.py; 0 if there is no duty
+    trapped_at: int = 0  # the addresses of the kernels in lookahead.py; 0 if no rule can end a stay
+    way_on_at: int = 0
+    shortfall_at: int = 0  # those in duties.py; 0 if there is no duty
     moment_at: int = 0
 
     @classmethod

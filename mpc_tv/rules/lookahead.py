@@ -1,8 +1,13 @@
-"""Whether a plan keeps the rules, and leaves a way to go on keeping them after its end."""
+"""Whether a plan keeps the rules, and leaves a way to go on keeping them after its end.
+
+Only a rule that can end a stay makes dead ends. So the searches for them are `Detached`: a plant without such
+a rule never compiles them, and one with it does so once.
+"""
 
 import math
 
 import numpy as np
+from numba import float64, typeof
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.automaton import (
@@ -20,11 +25,17 @@ from mpc_tv.rules.automaton import (
     switch,
 )
 from mpc_tv.rules.duties import LANDMARKS, duty_lost, has_duties, moment_to_try
-from mpc_tv.rules.jit import ZERO, allocating_kernel, inlined, inner
+from mpc_tv.rules.jit import ZERO, Detached, allocating_kernel, inlined, inner
 
 DEPTH = 64  # rows of work space, and so the most switches that the look-ahead tries in a row
 _MOVES = 400  # the most that it tries in all
 _TO_REST, _LATE, _EARLY, _TACTICS = range(4)  # the moments at which it tries each switch
+_AUTOMATON = typeof(Automaton.blank())
+
+
+def link(automaton: Automaton) -> Automaton:
+    """The automaton with the addresses of this module's kernels, which it needs if a rule can end a stay."""
+    return automaton._replace(trapped_at=_trapped.address, way_on_at=_way_on.address)
 
 
 @allocating_kernel
@@ -55,15 +66,22 @@ def keeps_in(automaton: Automaton, modes: Ints, states: Floats) -> bool:
     return can_go_on(automaton, states)
 
 
-@inner
+@inlined
 def trapped(automaton: Automaton, state: Floats) -> bool:
     """Whether the state is in one of the commonest dead ends, which can be seen early.
 
     These are that a stay must end before any way out of it is allowed, and that a duty can no longer be met.
     The second also arises without a switch, by staying idle for too long.
     """
+    if not automaton.trapped_at or len(automaton.waived):
+        return False
+    return _call_trapped(automaton.trapped_at, (automaton, state)) > 0
+
+
+@Detached.taking(_AUTOMATON, float64[::1])
+def _trapped(automaton: Automaton, state: Floats) -> float:
     due = deadline(automaton, state)
-    if len(automaton.waived) or due == math.inf:
+    if due == math.inf:
         return False
     if duty_lost(automaton, state):
         return True
@@ -96,7 +114,7 @@ def _shut_in(automaton: Automaton, state: Floats) -> bool:
     return False
 
 
-@inner
+@inlined
 def can_go_on(automaton: Automaton, states: Floats) -> bool:
     """Whether the plant can go on from states[0], at the plan's end. The other rows are work space.
 
@@ -104,8 +122,11 @@ def can_go_on(automaton: Automaton, states: Floats) -> bool:
     the look-ahead. Only the first and the last moment for each switch are tried and, with a duty, the
     landmarks between them.
     """
-    if not automaton.step:
-        return True
+    return not automaton.step or _call_way_on(automaton.way_on_at, (automaton, states)) > 0
+
+
+@Detached.taking(_AUTOMATON, float64[:, ::1])
+def _way_on(automaton: Automaton, states: Floats) -> float:
     first_due = deadline(automaton, states[0])
     if first_due == math.inf:
         return True
@@ -152,3 +173,6 @@ def can_go_on(automaton: Automaton, states: Floats) -> bool:
             after[TRIED] = 0
             level += 1
     return False
+
+
+_call_trapped, _call_way_on = _trapped.call, _way_on.call
