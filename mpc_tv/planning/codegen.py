@@ -40,7 +40,7 @@ def source_of(functions: Sequence[ca.Function]) -> str:
 
 
 def compile_sources(sources: Sequence[str]) -> list[Path] | None:
-    """A shared library for each, built side by side; or None where the plant must be interpreted."""
+    """A shared library for each, built side by side; or None where that cannot be done."""
     cache = _trusted_cache()
     names = [_library_name(source) for source in sources]
     found = {name: cache / name for name in names if cache is not None and _loads(cache / name)}
@@ -159,4 +159,4 @@ def _private_folder() -> tempfile.TemporaryDirectory[str]:
 
 @cache
 def _warn_once(cause: str) -> None:
-    log.warning("Running on CasADi's interpreter, since %s: the same results, but slower.", cause)
+    log.warning("The plant is not compiled to C, since %s: the same results, but slower.", cause)

@@ -1,4 +1,4 @@
-"""CasADi functions called from Numba by address: compiled ones directly, others through CasADi's C API."""
+"""CasADi functions called from Numba by address: compiled to C, translated, or else interpreted."""
 
 import ctypes
 import hashlib
@@ -16,21 +16,25 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from mpc_tv.planning.translation import translate
+
 # How to call one function; see `entry_point`.
 ENTRY = np.dtype([("address", "i8"), ("number", "i8")])
 
 _CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.monotonic)
-_registered: dict[str, int] = {}
+_registered: dict[str, tuple[int, int]] = {}
 _registering = threading.Lock()
 
 
 def entry_point(function: ca.Function, library: Path | None, suffix: str = "_batch") -> tuple[int, int]:
-    """The address to call, and the function's number in the interpreter: -1 for compiled code."""
+    """The address to call, and the number for `call_by_number`: -1 for code that was compiled to C."""
     if library is not None:
         return address_of(getattr(ctypes.CDLL(str(library)), function.name() + suffix)), -1
-    ending = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
-    casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{ending}")))
-    return address_of(casadi.casadi_c_eval_id), _register(casadi, function)
+    key = hashlib.sha256(function.serialize().encode()).hexdigest()
+    with _registering:  # what is registered stays until the process ends, so that is done only once
+        if key not in _registered:
+            _registered[key] = _register(function)
+        return _registered[key]
 
 
 @cache
@@ -43,18 +47,18 @@ def address_of(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-def _register(casadi: ctypes.CDLL, function: ca.Function) -> int:
-    """CasADi keeps these until the process ends, so each is given to it only once."""
-    key = hashlib.sha256(function.serialize().encode()).hexdigest()
-    with _registering:
-        if key not in _registered:
-            with tempfile.TemporaryDirectory(prefix="mpc_tv-") as folder:
-                path = str(Path(folder, "function.casadi"))
-                function.save(path)
-                if casadi.casadi_c_push_file(path.encode()):
-                    raise OSError(f"CasADi could not read {path} back")
-            _registered[key] = casadi.casadi_c_n_loaded() - 1
-        return _registered[key]
+def _register(function: ca.Function) -> tuple[int, int]:
+    ending = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
+    casadi = ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi.{ending}")))
+    # Except on Windows, a library also gives the functions of those that it uses.
+    if address := translate(function, ctypes.CDLL("ucrtbase") if sys.platform == "win32" else casadi):
+        return address, 0
+    with tempfile.TemporaryDirectory(prefix="mpc_tv-") as folder:
+        path = str(Path(folder, "function.casadi"))
+        function.save(path)
+        if casadi.casadi_c_push_file(path.encode()):
+            raise OSError(f"CasADi could not read {path} back")
+    return address_of(casadi.casadi_c_eval_id), casadi.casadi_c_n_loaded() - 1
 
 
 def _call(builder: Any, address: Any, result: Any, arguments: list[Any]) -> Any:
@@ -94,8 +98,8 @@ def call_compiled(typing: Any, address: Any, arg: Any, res: Any, iw: Any, w: Any
 
 
 @intrinsic
-def call_interpreter(typing: Any, address: Any, number: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
-    """Calls casadi_c_eval_id; arg, res, iw and w are the addresses of CasADi's four work arrays."""
+def call_by_number(typing: Any, address: Any, number: Any, arg: Any, res: Any, iw: Any, w: Any) -> Any:
+    """Calls the interpreter, casadi_c_eval_id, or translated code; otherwise like `call_compiled`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, number, *arrays = values

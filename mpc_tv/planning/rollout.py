@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning.native import call_batch, call_interpreter
+from mpc_tv.planning.native import call_batch, call_by_number
 from mpc_tv.planning.prediction import CONSTANTS, COST, DATA, INPUTS, PENALTY, ROW, VIOLATION
 from mpc_tv.planning.tuning import PRICE, TAIL_PRICE
 from mpc_tv.rules.jit import ZERO, inner, kernel
@@ -115,4 +115,4 @@ def advance(
     for i in range(count):
         arguments[ROW], arguments[INPUTS] = rows[i].ctypes.data, inputs[i].ctypes.data
         results[0] = following[i].ctypes.data
-        call_interpreter(entry.address, entry.number, arguments.ctypes.data, results.ctypes.data, iw, w)
+        call_by_number(entry.address, entry.number, arguments.ctypes.data, results.ctypes.data, iw, w)

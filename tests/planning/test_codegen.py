@@ -59,7 +59,7 @@ def start_processes(count):
 
 @needs_compiler
 @pytest.mark.parametrize("integrator", ["rk4", "radau"])
-def test_compiled_and_interpreted_plans_are_the_same(integrator):
+def test_compiled_and_uncompiled_plans_are_the_same(integrator):
     changes = {
         **VALVE,
         "controller.integrator": integrator,
@@ -121,7 +121,7 @@ def test_without_a_compiler_there_is_one_warning(tmp_path, monkeypatch, caplog):
 
 
 @needs_compiler
-def test_a_failing_compiler_leaves_the_interpreter(cache, monkeypatch, caplog):
+def test_a_failing_compiler_leaves_the_plant_uncompiled(cache, monkeypatch, caplog):
     monkeypatch.setenv("CC", "false")
     with caplog.at_level(logging.WARNING):
         assert not Planner(lags({"controller.compile": True})).compiled

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.planning.native import call_compiled, call_interpreter, entry_point
+from mpc_tv.planning.native import call_by_number, call_compiled, entry_point
 from mpc_tv.planning.nlp.stage import HUGE, Stage
 from mpc_tv.rules.jit import kernel
 
@@ -58,7 +58,7 @@ class StageFunctions:
         work arrays.
         """
         function, arrays = self._functions[name], [*arguments, *results]
-        size = max(len(arrays), function.sz_arg(), function.sz_res(), function.sz_iw(), function.sz_w())
+        size = max(5, len(arrays), function.sz_arg(), function.sz_res(), function.sz_iw(), function.sz_w())
         call = np.zeros((7, size), dtype=np.int64)
         call[HEAD, :5] = (*entry_point(function, self._library, ""), n, len(arguments), len(results))
         call[STARTS, : len(arrays)] = [array.ctypes.data for array in arrays]
@@ -83,7 +83,7 @@ def evaluate(call: Ints) -> None:
         if number < 0:
             call_compiled(address, arg, arg + row, arg + 2 * row, arg + 3 * row)
         else:
-            call_interpreter(address, number, arg, arg + row, arg + 2 * row, arg + 3 * row)
+            call_by_number(address, number, arg, arg + row, arg + 2 * row, arg + 3 * row)
 
 
 def _finite(matrix: ca.MX, otherwise: float) -> ca.MX:
