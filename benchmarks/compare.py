@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         "--repeats",
         type=int,
         default=1,
-        help="runs of mpc_tv and do-mpc with Ipopt; each step counts at its best",
+        help="runs of mpc_tv and do-mpc with Ipopt, in turns; each step counts at its best",
     )
     add("--bonmin-limit", type=float, default=effort.time_limit, help="seconds for a step")
     add(
@@ -85,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _compare(case: Case, args: argparse.Namespace, results: Results) -> dict[str, Figures]:
-    """Runs a case and prints its table. A contender that knows no budget runs once for each plant."""
+    """Runs a case and prints its table. A slow contender that knows no budget runs once for each plant."""
     limits = args.bonmin_limit, args.bonmin_steps, args.bonmin_horizon, args.bonmin_patience
     effort, figures = Effort(*limits, args.milp_limit, args.milp_head_start), {}
     wanted = {name for name in args.contenders if takes_part(name, case)}
@@ -93,16 +93,16 @@ def _compare(case: Case, args: argparse.Namespace, results: Results) -> dict[str
         wanted.add("default")
     print(f"\n### {case}\n")
     print_head(COLUMNS, "l" + "r" * 10 + "l")
+    timed, troubles = _in_turns([name for name in REPEATABLE if name in wanted], case, effort, args.repeats)
     for contender in (name for name in CONTENDERS if name in wanted):
-        key, trouble = (contender, case.plant if contender in WITHOUT_BUDGET else case), "crashed"
+        key = (contender, case.plant if contender in WITHOUT_BUDGET else case)
+        trouble = troubles.get(contender, "crashed")
         if contender == "milp" and effort.milp_limit is None:
             results[key], trouble = None, "no step of mpc_tv to take its limit from"
-        try:
-            if key not in results:
-                runs = args.repeats if contender in REPEATABLE else 1
-                results[key] = fastest([run_apart(contender, case, effort) for _ in range(runs)])
-        except ReleaseError as error:
-            trouble = " ".join(str(error).split())
+        if contender in timed:
+            results[key] = timed[contender]
+        elif key not in results:
+            results[key] = run_apart(contender, case, effort)
         if (result := results.get(key)) is None:
             print_row([f"{CONTENDERS[contender]} ({trouble})", *"–" * (len(COLUMNS) - 1)])
             continue
@@ -111,6 +111,21 @@ def _compare(case: Case, args: argparse.Namespace, results: Results) -> dict[str
         if contender == "default" and args.milp_limit is None:
             effort = effort._replace(milp_limit=MILP_SHARE * figures[contender].mean / 1e3)
     return figures
+
+
+def _in_turns(
+    contenders: list[str], case: Case, effort: Effort, repeats: int
+) -> tuple[dict[str, Result | None], dict[str, str]]:
+    """Their results, and why one could not start. In turns, so that a slow spell of the machine hits all."""
+    runs: dict[str, list[Result | None]] = {name: [] for name in contenders}
+    troubles = {}
+    for name in contenders * repeats:
+        try:
+            runs[name].append(run_apart(name, case, effort))
+        except ReleaseError as error:
+            runs[name].append(None)
+            troubles[name] = " ".join(str(error).split())
+    return {name: fastest(each) for name, each in runs.items()}, troubles
 
 
 def _cells(contender: str, result: Result, figures: Figures) -> list[object]:

@@ -2,6 +2,9 @@
 
 The release takes seconds for a step of either, so it runs only a few steps, from states that are spread
 evenly over today's run. Their median stands against that of today's whole run.
+
+The adsorption plant's plans look into the day after its run, and pay for that within the run. So two more
+comparisons, the *spans*, count just as far as the plans look: to the end of the first day, and of the second.
 """
 
 import argparse
@@ -22,7 +25,8 @@ from benchmarks.targets import Target, print_head, print_row, print_targets, rat
 SUPERMARKET, FULL = "supermarket", "adsorption-cooling-full"
 STEP_RATIOS = {SUPERMARKET: 0.1, FULL: 0.25}
 SHIFTS = (0.01, -0.01)  # K, of all start temperatures: a fragile controller then takes another course
-CONTENDERS = ("release", "floor", "shifted")
+SPANS = (24, 48)  # h
+CONTENDERS = ("release", "floor", "shifted", "spans")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -93,6 +97,17 @@ def _measure(plant: str, args: argparse.Namespace) -> Iterator[Target]:
             yield Target(
                 f"total / the relaxed controller's{label}", ratio(_total(run), floor.cost), "≤", 1.25
             )
+    for hours in SPANS if "spans" in args.contenders and not args.steps else ():
+        yield from _over_span(hours)
+
+
+def _over_span(hours: int) -> Iterator[Target]:
+    scenario = load_case(FULL, None, {"controller.until": hours, "simulation.duration": hours})
+    label = f", planned and counted to {hours} h"
+    run, floor = _simulate(scenario, "mpc_tv" + label), own.floor(scenario)
+    _print_run(FULL, "relaxed controller" + label, floor.cost, floor.failed, floor.wall_seconds)
+    yield Target(f"K outside the machine's range{label}", outside_range(run), "≤", 1)
+    yield Target(f"total / the relaxed controller's{label}", ratio(_total(run), floor.cost), "≤", 1.25)
 
 
 def _release_step(run: mpc_tv.Run, overrides: dict[str, Any], args: argparse.Namespace) -> float:

@@ -151,6 +151,18 @@ def test_widening_pays(monkeypatch):
     assert (len(wide.broken), 1.01 * wide.cost) < (len(narrow.broken), narrow.cost)
 
 
+def test_a_later_step_that_keeps_its_limits_widens_once_at_most(monkeypatch):
+    steps, run = {}, passes.StepSearch._run_passes
+
+    def noting(search, banks, styles, width, turn):
+        steps.setdefault(search._horizon.request.t, []).extend([width] * len(styles))
+        return run(search, banks, styles, width, turn)
+
+    monkeypatch.setattr(passes.StepSearch, "_run_passes", noting)
+    mpc_tv.simulate(load_case("water-heater", overrides={"simulation.duration": 12}))
+    assert {tuple(widths) for t, widths in steps.items() if t} == {(32,), (32, 128)}
+
+
 def test_a_narrow_pass_never_loses_the_last_plan(monkeypatch):
     first = first_plan("pumps", 1)
     _, planner = planner_of("pumps", 1)

@@ -1,9 +1,11 @@
 """How much searching a step gets.
 
 A plan lives on from step to step, so the work is spread: an ordinary step makes one narrow pass, each time
-in another style. The search then widens, by a factor of four and in two styles at once, for a first plan,
-while a hard limit is broken, and while widening pays. All limits are on work, not on time, so a run repeats
-exactly. Only a deadline stops the search by the clock.
+in another style. The search then widens by a factor of four. For a first plan and while a hard limit is
+broken, it does so again and again, in two styles at once. Where an ordinary pass has gained much, it does so
+once, which keeps such a step within five times the usual.
+
+All limits are on work, not on time, so a run repeats exactly. Only a deadline stops the search by the clock.
 """
 
 import math
@@ -78,8 +80,8 @@ class StepSearch:
         self._consider(start)
         width, styles = self._effort.width(self._model.n_modes), tuning.STYLES
         for widening in range(tuning.MOST_WIDENINGS + 1):
-            before = self.best
-            chosen = [styles[(turn + i) % len(styles)] for i in range(2 if widening else 1)]
+            before, urgent = self.best, self._horizon.guess is None or self._can_be_mended(0)
+            chosen = [styles[(turn + i) % len(styles)] for i in range(2 if widening and urgent else 1)]
             work, exact = self._run_passes((0,), chosen, width, turn)
             turn, width, work = turn + len(chosen), 4 * width, 4 * work
             if exact or work > self._effort.most_work or time.monotonic() > self._deadline:
@@ -103,7 +105,7 @@ class StepSearch:
         gain, gap = before.merit - self.best.merit, optimality_gap(model, self.best, self._relaxed)
         if first:
             return gain > tuning.FIRST_GAIN * gap
-        return widenings < 2 and gain > max(tuning.LATER_GAIN * gap, tuning.LEAST_GAIN * model.cost_unit)
+        return not widenings and gain > max(tuning.LATER_GAIN * gap, tuning.LEAST_GAIN * model.cost_unit)
 
     def _neighbourhood(self, banks: tuple[int, ...]) -> Neighbourhood:
         rules, plan = self._horizon.rules, self.best.modes
