@@ -14,6 +14,9 @@ from mpc_tv.errors import ArgumentError
 
 __all__ = ["Series", "Signals", "tabulate_formulas"]
 
+_BLOCK = 16  # times for which the formulas are evaluated in one call
+_SHARED = 3  # the formulas' arguments from this one on are the same for all times
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -175,20 +178,21 @@ def _rounding_error(t: Floats | float) -> Floats:
     return 2e-12 * np.abs(t) + 2e-11
 
 
-def _evaluate(formulas: ca.Function, *arguments: Floats) -> Floats:
+def _evaluate(formulas: ca.Function, times: Floats, *others: Floats) -> Floats:
     """Through CasADi's buffers, since converting to and from its matrices takes ten times as long."""
-    inputs, result, _, run = _mapped(formulas, len(arguments[0]), threading.get_ident())
-    for target, argument in zip(inputs, arguments, strict=True):
-        target[:] = argument
+    count = len(times)
+    inputs, result, _, run = _mapped(formulas, -(-count // _BLOCK), threading.get_ident())
+    for index, argument in enumerate((times, *others)):
+        inputs[index][: count if index < _SHARED else None] = argument
     run()
-    return result.copy()
+    return result[:count].copy()
 
 
 @lru_cache(maxsize=32)
-def _mapped(formulas: ca.Function, count: int, thread: int) -> tuple[list[Floats], Floats, Any, Any]:
-    """The arguments and the result for so many times, with their buffer and its call; one to a thread."""
-    buffer, run = formulas.map("signals", "serial", count, [3, 4], []).buffer()
-    size = formulas.size1_out(0)
+def _mapped(formulas: ca.Function, blocks: int, thread: int) -> tuple[list[Floats], Floats, Any, Any]:
+    """The arguments and the result for so many blocks, with their buffer and its call; one to a thread."""
+    buffer, run = _for_block(formulas).map("signals", "serial", blocks, [3, 4], []).buffer()
+    count, size = blocks * _BLOCK, formulas.size1_out(0)
     inputs = [np.zeros(shape) for shape in (count, count, (count, size), formulas.size1_in(3), size)]
     result = np.zeros((count, size))
     for index, array in enumerate(inputs):
@@ -196,3 +200,9 @@ def _mapped(formulas: ca.Function, count: int, thread: int) -> tuple[list[Floats
             buffer.set_arg(index, array.data)
     buffer.set_res(0, result.data)
     return inputs, result, buffer, run
+
+
+@lru_cache(maxsize=32)
+def _for_block(formulas: ca.Function) -> ca.Function:
+    """For several times at once, since a call of the interpreter costs more than a short formula does."""
+    return formulas.map("block", "serial", _BLOCK, [3, 4], []).expand()

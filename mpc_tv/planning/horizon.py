@@ -119,6 +119,9 @@ class HorizonBuilder:
         by_mode = last.inputs_by_mode
         if by_mode is None:
             by_mode = last.relaxed_inputs[:, None].repeat(len(self._interval.cases), axis=1)
-        warm_start = None if last.warm_start is None else last.warm_start[index[:n]]
-        guess = Iterate(last.alpha[index[:n]], by_mode[index[:n]], states, warm_start=warm_start)
-        return modes, last.inputs[index], guess
+        own = index[:n]
+        warm_start = None if last.warm_start is None else last.warm_start.take(own, axis=0)
+        guess = Iterate(
+            last.alpha.take(own, axis=0), by_mode.take(own, axis=0), states, warm_start=warm_start
+        )
+        return modes, last.inputs.take(index, axis=0), guess

@@ -16,12 +16,10 @@ from mpc_tv.rules.jit import kernel
 def costates_along(model: CompiledModel, plan: Rollout, first: int = 0) -> Floats:
     """(N, states), at each interval's end, and zero where not finite. Costs count from interval `first`."""
     nx, width = model.nx, len(model.start)
-    sizes = np.fmax.reduce(np.abs(plan.states))
-    steps = 1e-6 * np.where(sizes > 1e-6 * model.state_scales, sizes, model.state_scales) + 1e-12
     costates, inputs = np.zeros((len(plan.modes), nx)), np.empty((nx, plan.inputs.shape[1]))
-    starts, ends = np.empty((2, nx, width))
-    _sweep(model, plan.modes, plan.rows, steps, starts, inputs, ends, costates, first)
-    return np.where(np.abs(costates) < np.inf, costates, 0)
+    starts, ends = np.empty((nx, width)), np.empty((nx, width))
+    _sweep(model, plan.modes, plan.rows, np.zeros(nx), starts, inputs, ends, costates, first)
+    return costates
 
 
 @kernel
@@ -37,6 +35,11 @@ def _sweep(
     first: int,
 ) -> None:
     nx = model.nx
+    for i in range(nx):
+        size = 0.0
+        for k in range(len(rows)):
+            size = abs(rows[k, i]) if abs(rows[k, i]) > size else size
+        steps[i] = 1e-6 * (size if size > 1e-6 * model.state_scales[i] else model.state_scales[i]) + 1e-12
     for k in range(len(modes) - 1, 0, -1):
         end = rows[k + 1]
         for i in range(nx):
@@ -50,4 +53,5 @@ def _sweep(
             change = ends[i, COST] + ends[i, PENALTY] - end[COST] - end[PENALTY] if k >= first else 0.0
             for j in range(nx):
                 change += costates[k, j] * (ends[i, j] - end[j])
-            costates[k - 1, i] = change / steps[i] if abs(change) < np.inf else 0.0
+            slope = change / steps[i]
+            costates[k - 1, i] = slope if abs(slope) < np.inf else 0.0
