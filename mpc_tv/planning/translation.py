@@ -12,6 +12,8 @@ from collections.abc import Iterator
 import casadi as ca
 import llvmlite.binding as llvm
 
+MOST_INSTRUCTIONS = 50_000  # each may take 8 bytes of a thread's stack, of which some systems give only 1 MB
+
 _ARITHMETIC = {
     ca.OP_ADD: "fadd double {x}, {y}",
     ca.OP_SUB: "fsub double {x}, {y}",
@@ -63,8 +65,10 @@ _engines: list[llvm.ExecutionEngine] = []  # they own the code
 def translate(function: ca.Function, mathematics: ctypes.CDLL) -> int | None:
     """The code's address, which lasts as long as the process. `mathematics` has the C library's functions.
 
-    None for a function that is more than arithmetic: one with a look-up table or a Newton iteration.
+    None for a function that is too long, or more than arithmetic: with a look-up table or a Newton iteration.
     """
+    if not function.is_a("SXFunction") or function.n_instructions() > MOST_INSTRUCTIONS:
+        return None
     operations = [function.instruction_id(k) for k in range(function.n_instructions())]
     used = set(operations)
     if not used <= _KNOWN or not all(hasattr(mathematics, _LIBRARY[op]) for op in used & set(_LIBRARY)):

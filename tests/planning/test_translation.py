@@ -2,6 +2,8 @@
 
 import ctypes
 import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import casadi as ca
@@ -12,6 +14,7 @@ from mpc_tv.model.functions import COMPARISONS, FUNCTIONS, OPERATORS, Function
 from mpc_tv.model.lookup import lookup_table
 from mpc_tv.planning import Planner, native
 from mpc_tv.planning.nlp.derivatives import StageFunctions, evaluate
+from mpc_tv.planning.translation import MOST_INSTRUCTIONS
 from tests.planning.lags import VALVE, lags, request
 
 VALUES = [-np.inf, -2.5, -1, -0.3, 0, 1e-300, 0.3, 1, 2, 7.25, 1e200, np.inf, np.nan]
@@ -56,6 +59,24 @@ def test_a_look_up_table_is_left_to_the_interpreter():
     function = ca.Function("f", [x], [2 * lookup_table([[0, 1, 2]], [0, 10, 0], linear=True).apply(x)])
     assert not is_translated(function)
     assert called_by_address(function, np.array([[0.5], [1.75]])).tolist() == [[10], [5]]
+
+
+def test_the_longest_function_that_is_translated_fits_on_a_small_stack():
+    def sum_of_squares(terms):
+        x = ca.SX.sym("x", terms)
+        return ca.Function("f", [x], [ca.sumsqr(x - ca.sum1(x))])  # every input is needed to the end
+
+    terms = MOST_INSTRUCTIONS // 5 - 1
+    longest, rows = sum_of_squares(terms), np.zeros((1, terms))
+    rows[0, 0] = 1
+    assert is_translated(longest) and not is_translated(sum_of_squares(terms + 10))
+    called_by_address(longest, rows)  # loads the kernel here, which takes more stack than running it
+    usual = threading.stack_size(2**20)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(called_by_address, longest, rows).result() == terms - 1
+    finally:
+        threading.stack_size(usual)
 
 
 def test_a_function_that_the_c_library_lacks_is_left_to_the_interpreter():
