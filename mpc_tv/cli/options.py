@@ -14,7 +14,7 @@ TABLE_KEYS = {
     "time_unit": "ms, s, min, h or d: the unit of times that are plain numbers",
     "time_format": "a strptime pattern, unix or excel",
     "time_zone": "for timestamps without an offset",
-    "date_order": "day-first or month-first",
+    "date_order": "day-first, month-first or year-first",
     "repeated_hour": "first or second, where clocks go back",
     "delimiter": "a comma, a semicolon, |, tab or space",
     "decimal": "the decimal mark",

@@ -44,8 +44,8 @@ class TableOptions(BaseModel):
     time_format: str | None = Field(
         default=None, description="A strptime pattern such as %Y%m%d%H, or unix or excel for numbered dates."
     )
-    date_order: Literal["day-first", "month-first"] | None = Field(
-        default=None, description="How to read 03/04/2026."
+    date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
+        default=None, description="How to read 03/04/2026 or 26/03/04."
     )
     time_zone: str | None = Field(
         default=None, description="The zone of timestamps without an offset: Europe/Berlin, UTC or +01:00."

@@ -106,7 +106,8 @@ class _TimeReader:
                 "01:00, as with prices and means, or time_marks: instant if it is a reading at 01:00",
             )
         date_order = self._options.date_order or self._source.date_order
-        return self._dated(parse_timestamps(column, pattern, date_order))
+        year = self._clock.start.year if self._clock and self._clock.start else None
+        return self._dated(parse_timestamps(column, pattern, date_order, year))
 
     def _numbers(self) -> Floats:
         times = parse_numbers(self._column, self._options.decimal)

@@ -16,14 +16,18 @@ _MILLENNIUM = 1000 * 365 * 86400  # seconds
 _FORMS = "write it like 2026-01-12 08:30 or 12.01.2026 08:30, or set time_format"
 
 
-def parse_timestamps(column: Column, pattern: str | None, date_order: str | None) -> list[datetime]:
-    """Aware where the cell has an offset, else naive."""
+def parse_timestamps(
+    column: Column, pattern: str | None, date_order: str | None, year: int | None = None
+) -> list[datetime]:
+    """Aware where the cell has an offset, else naive. `year` is that of the scenario's start."""
     if pattern:
         return parse_each(
             column, lambda cell: datetime.strptime(cell, pattern), f"does not fit time_format {pattern}"
         )
-    day_first = _is_day_first(column, date_order)
-    return parse_each(column, lambda cell: _timestamp(cell, day_first), f"is not a date and time; {_FORMS}")
+    if date_order != "year-first":
+        _refuse_days_taken_for_years(column, year)
+    order = date_order or ("day-first" if _is_day_first(column) else "month-first")
+    return parse_each(column, lambda cell: _timestamp(cell, order), f"is not a date and time; {_FORMS}")
 
 
 def parse_clock_times(column: Column, midnight: datetime) -> list[datetime]:
@@ -53,7 +57,7 @@ def parse_each(column: Column, parse: Callable[[str], datetime], complaint: str)
     return stamps
 
 
-def _timestamp(cell: str, day_first: bool) -> datetime:
+def _timestamp(cell: str, order: str) -> datetime:
     if _ISO.match(cell):
         try:
             return datetime.fromisoformat(cell)
@@ -64,20 +68,23 @@ def _timestamp(cell: str, day_first: bool) -> datetime:
     first, _, middle, last, hour, minute, second, half, offset = match.groups()
     if int(hour or 0) > 24:
         raise ValueError(cell)
-    date = _date(
-        first, middle, last, offset, day_first or not DATE.match(cell)
-    )  # a month's name leaves no doubt
+    named = not DATE.match(cell)  # a month's name leaves no doubt
+    date = _date(first, middle, last, offset, "day-first" if named else order)
     return date + _time_of_day(hour, minute, second, half) if hour else date
 
 
 @lru_cache(maxsize=16)  # neighbouring rows share their date
-def _date(first: str, middle: str, last: str, offset: str | None, day_first: bool) -> datetime:
+def _date(first: str, middle: str, last: str, offset: str | None, order: str) -> datetime:
     zone = parse_offset(offset) if offset else None
     if offset and zone is None:
         raise ValueError(offset)
     if len(first) == 4:
         return datetime(int(first), int(middle), int(last), tzinfo=zone)
-    day, month = (first, middle) if day_first else (middle, first)
+    if order == "year-first" and len(last) < 4:
+        first, last = last, first
+    elif order == "year-first":
+        raise ValueError(last)
+    day, month = (middle, first) if order == "month-first" else (first, middle)
     year = int(last) if len(last) == 4 else 1969 + (int(last) - 69) % 100  # as POSIX reads two digits
     return datetime(year, int(month), int(day), tzinfo=zone)
 
@@ -92,10 +99,27 @@ def _time_of_day(hour: str, minute: str, second: str | None, half: str | None) -
     return timedelta(0, 3600 * hours + 60 * int(minute) + seconds)
 
 
-def _is_day_first(column: Column, date_order: str | None) -> bool:
+def _refuse_days_taken_for_years(column: Column, year: int | None) -> None:
+    """From 26/01/12 to 26/01/13 is a day, unless the table has one row for each year, as a tariff may."""
+    if (match := DATE.match(column.cells[0])) is None or 4 in (len(match[1]), len(match[4])):
+        return
+    before, suspect = match.groups(), year is not None and int(match[1]) == year % 100
+    for row, cell in enumerate(column.cells[1:], 1):
+        if (match := DATE.match(cell)) is None:
+            continue
+        if match.groups() == before:
+            suspect = True
+        elif suspect and match.groups()[:3] == before[:3]:
+            raise column.mistake(
+                row,
+                "differs from the date before it in the last number alone; "
+                "set date_order: year-first if that is the day, or else time_format",
+            )
+        before = match.groups()
+
+
+def _is_day_first(column: Column) -> bool:
     """Dotted dates are day first. With slashes or dashes, only a day above 12 tells."""
-    if date_order:
-        return date_order == "day-first"
     doubtful = None
     for row, cell in enumerate(column.cells):
         if (match := DATE.match(cell)) is None or len(match[1]) == 4:

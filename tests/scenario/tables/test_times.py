@@ -67,6 +67,28 @@ def test_slashed_dates_need_a_day_above_twelve_or_the_key():
     assert times(["04.03.2026"], clock) == [0]
 
 
+@pytest.mark.parametrize("order", [None, "day-first", "month-first"])
+@pytest.mark.parametrize("form", ["26/03/{} 12:00", "26-03-{} 12:00", "26.03.{} 12:00", "11/03/{} 12:00"])
+def test_a_short_year_in_front_is_not_taken_for_the_day(form, order):
+    cells, clock = [form.format(day) for day in ("04", "05")], clock_at(f"20{form[:2]}-03-04")
+    with pytest.raises(TableError, match=r"line 3: .* set date_order: year-first"):
+        times(cells, clock, date_order=order)
+    assert times(cells, clock, date_order="year-first") == [12, 36]
+
+
+def test_several_rows_a_day_tell_a_short_year_in_front_whatever_the_start():
+    with pytest.raises(TableError, match=r"line 4: .* set date_order: year-first"):
+        times(["25/12/30 00:00", "25/12/30 12:00", "25/12/31 00:00"], clock_at("2026-01-01"))
+
+
+def test_a_short_year_at_the_end_may_change():
+    clock = clock_at("2026-01-01")
+    assert times(["31/12/25 23:00", "01/01/26 00:00", "02/01/26 00:00"], clock) == [-1, 0, 24]
+    assert times(["01.01.25", "01.01.26", "01.01.27"], clock) == [-8760, 0, 8760]
+    with pytest.raises(TableError, match=r"line 2: '04/03/2026' .*is not a date"):
+        times(["04/03/2026"], clock, date_order="year-first")
+
+
 @pytest.fixture(params=["UTC", "America/New_York", "Australia/Lord_Howe"])
 def any_host_zone(request):
     if not hasattr(time, "tzset"):
