@@ -6,12 +6,11 @@ BIN := .venv/bin
 run: .venv/installed
 	$(BIN)/mpc-tv run adsorption-cooling --out out/adsorption-cooling
 
-# Three workers also suit two cores, since some tests wait for servers.
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks
