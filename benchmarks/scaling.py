@@ -1,6 +1,7 @@
 """How a step grows with the horizon, and what a start costs."""
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -69,18 +70,28 @@ def seconds(*arguments: str, **environment: str) -> float:
     return time.perf_counter() - started
 
 
-def starts() -> Iterator[tuple[str, Target]]:
-    casadi = min(seconds("-c", "import casadi") for _ in range(5))
-    usage = min(seconds("-m", "mpc_tv", "--help") for _ in range(5))
+def first_and_later_runs() -> tuple[float, float, int]:
+    """Seconds from empty caches, seconds after that, and the cache files that the later runs wrote."""
     with tempfile.TemporaryDirectory() as folder:
         caches = {"MPC_TV_CACHE": folder, "NUMBA_CACHE_DIR": folder}
         first = seconds("-m", "mpc_tv", "run", "fishing", **caches)
         written = {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*.*")}
         second = float(np.median([seconds("-m", "mpc_tv", "run", "fishing", **caches) for _ in range(3)]))
         again = sum(written.get(path) != path.stat().st_mtime_ns for path in Path(folder).rglob("*.*"))
-    print(f"\n`run fishing` takes {first:.1f} s and writes {len(written)} cache files; then {second:.1f} s.")
+    print(f"`run fishing` takes {first:.1f} s and writes {len(written)} cache files; then {second:.1f} s.")
+    return first, second, again
+
+
+def starts() -> Iterator[tuple[str, Target]]:
+    # As pip does for an installed package. Without bytecode a warm run is slower, which flatters the ratio.
+    compileall.compile_dir(Path(__file__).parents[1] / "mpc_tv", quiet=1)
+    casadi = min(seconds("-c", "import casadi") for _ in range(5))
+    usage = min(seconds("-m", "mpc_tv", "--help") for _ in range(5))
+    print()
+    firsts, laters, agains = np.array([first_and_later_runs() for _ in range(REPEATS)]).T
+    slower, again = float(np.median(firsts / laters)), agains.sum()
     yield "`--help`", Target("time / that of `import casadi`", usage / casadi, "≤", 1.5)
-    yield "`run fishing`", Target("time from empty caches / warm", first / second, "≤", 6)
+    yield "`run fishing`", Target("time from empty caches / warm", slower, "≤", 6)
     yield "`run fishing`", Target("cache files written by later runs", again, "≤", 0)
 
 

@@ -1,3 +1,4 @@
+import compileall
 import logging
 import os
 import subprocess
@@ -12,6 +13,8 @@ logging.getLogger("mpc_tv.compiling").disabled = True
 
 
 def pytest_sessionstart(session):
-    """Compiles the kernels before the workers start, which would otherwise each do all of it at once."""
+    """Compiles once what each worker and each process that a test starts would otherwise compile anew."""
     if getattr(session.config.option, "numprocesses", None):
+        for package in ("mpc_tv", "benchmarks"):  # even under PYTHONDONTWRITEBYTECODE
+            compileall.compile_dir(session.config.rootpath / package, quiet=1)
         subprocess.run([sys.executable, "-c", "import mpc_tv; mpc_tv.Controller('fishing')"], check=False)

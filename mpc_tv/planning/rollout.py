@@ -10,10 +10,12 @@ from mpc_tv.planning.native import call_batch, call_by_number
 from mpc_tv.planning.prediction import CONSTANTS, COST, DATA, INPUTS, PENALTY, ROW, VIOLATION
 from mpc_tv.planning.tuning import PRICE, TAIL_PRICE
 from mpc_tv.rules.jit import ZERO, inner, kernel
+from mpc_tv.rules.references import by_reference
 
 ARGUMENTS, RESULTS, INTEGERS, REALS = range(4)  # the rows of CompiledModel.work
 
 
+@by_reference
 class CompiledModel(NamedTuple):
     """The plant over one horizon: all that a rollout needs but the plan."""
 

@@ -40,6 +40,7 @@ def ready_planner(scenario: Scenario) -> Planner:
         planner = Planner(scenario)
         with SignalGuard():
             searched = _search_once(planner, scenario)
+            objections(Automaton.blank())
     with SignalGuard():
         if not (_step_once(planner, scenario) and searched):  # the model may be undefined at the start
             choices |= {"relaxed_tv": settings.relaxed_tv}
@@ -145,9 +146,11 @@ def _help() -> None:
 
 def _compile_share(choices: dict[str, Any]) -> None:
     """The rounding comes first: by its end, the caller has cached the kernels that lead up to the solver."""
-    specimen = _specimen(choices)
-    _round_once(specimen)
-    objections(_automaton(specimen))
+    blank, specimen = (
+        Automaton.blank(),
+        _specimen(choices),
+    )  # a real automaton needs the caller's first kernel
+    round_plan(np.full((1, 2), 0.5), np.ones(1), blank, choices["rounding"])
     Planner(specimen).relax(_first_request(specimen))
 
 

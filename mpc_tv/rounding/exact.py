@@ -20,6 +20,7 @@ from mpc_tv.rounding.problem import Problem, in_ticks
 from mpc_tv.rules.automaton import MODE, OVER, Automaton, mix, no_worse, permits, settle, switch
 from mpc_tv.rules.jit import ZERO, inlined, kernel
 from mpc_tv.rules.lookahead import can_go_on, work_space
+from mpc_tv.rules.references import by_reference
 
 WORK_LIMIT = 20_000_000  # partial plans extended, in all passes together
 _LAYER_NUMBERS = 8_000_000  # memory for the plans of one interval
@@ -27,6 +28,7 @@ _COMPARISONS_PER_PLAN = 16  # cost about as much as extending one
 FOUND, NONE, GAVE_UP = range(3)
 
 
+@by_reference
 class PathLabels(NamedTuple):
     """Partial plans, or *labels*. The first index tells the current interval from the next."""
 

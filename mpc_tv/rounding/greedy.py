@@ -15,6 +15,7 @@ from mpc_tv.rounding.problem import Problem
 from mpc_tv.rules.automaton import Automaton
 from mpc_tv.rules.backtracking import Trail, begin, extend, free_until, retreat
 from mpc_tv.rules.jit import ZERO, inlined, inner, kernel
+from mpc_tv.rules.references import by_reference
 
 LARGEST_GAMMA, NEXT_FORCED = range(2)
 
@@ -38,6 +39,7 @@ def _sur(problem: Problem, lag: Floats, modes: Ints) -> None:
         modes[j] = largest
 
 
+@by_reference
 class DwellScratch(NamedTuple):
     """The work space of one pass of MDR."""
 

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_tv.arrays import Floats, Ints
+from mpc_tv.rules.references import by_reference
 
 
+@by_reference
 class Problem(NamedTuple):
     """Relaxed weights on their grid, as the kernels read them."""
 

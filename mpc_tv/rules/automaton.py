@@ -14,10 +14,13 @@ mode, the one that is nowhere larger allows whatever the other allows; searches 
 
 import math
 
+from numba import int64
+
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.counting import count_events, crowds_out, opens, renew, spend, take_reserved
-from mpc_tv.rules.jit import ZERO, inlined, inner, kernel
+from mpc_tv.rules.jit import ZERO, Detached, inlined, inner, kernel
 from mpc_tv.rules.layout import (
+    AUTOMATON,
     CLOCK,
     CLOSED,
     DUTY,
@@ -30,6 +33,7 @@ from mpc_tv.rules.layout import (
     OVER,
     QUOTA,
     START,
+    STATE,
     TRIED,
     WINDOW,
     Automaton,
@@ -76,9 +80,14 @@ def _events(automaton: Automaton, r: int, old: int, new: int) -> int:
     return ZERO + automaton.events[r, old, new]  # as a full integer, or its users would compile twice
 
 
-@inner
+@inlined
 def closes(automaton: Automaton, r: int, state: Floats) -> float:
     """The latest time until which rule r allows the plant to be inside, from the state's time on."""
+    return _call_closes(automaton.closes_at, (automaton, r, state)) if automaton.closes_at else math.inf
+
+
+@Detached.taking(AUTOMATON, int64, STATE)
+def find_closing(automaton: Automaton, r: int, state: Floats) -> float:
     rule, now = automaton.rules[r], state[CLOCK]
     if rule.kind == CLOSED:
         early = automaton.margin if now > automaton.t[0] else 0.0  # a call may come before the span's end
@@ -99,6 +108,9 @@ def closes(automaton: Automaton, r: int, state: Floats) -> float:
         if due >= period_start(automaton, r, number):
             return _first_excess(automaton, r, number)
     return due
+
+
+_call_closes = find_closing.call
 
 
 @inlined

@@ -14,12 +14,14 @@ from mpc_tv.rules.automaton import MODE, Automaton, deadline, no_worse, permits,
 from mpc_tv.rules.duties import duty_lost, has_duties
 from mpc_tv.rules.jit import inlined, inner
 from mpc_tv.rules.lookahead import can_go_on, trapped, work_space
+from mpc_tv.rules.references import by_reference
 
 _DEAD_END_FLOATS = 2_000_000  # memory for dead ends, which is also the search's work limit
 _COMPARISONS = 100  # per dead end that fits into that memory
 _STORED, _COMPARED = range(2)
 
 
+@by_reference
 class Trail(NamedTuple):
     """The automaton's states along the plan so far, and the dead ends that were met on the way."""
 

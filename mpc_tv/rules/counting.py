@@ -8,10 +8,22 @@ later ones.
 import math
 
 import numpy as np
+from numba import float64, int64
 
 from mpc_tv.arrays import Floats, Ints
-from mpc_tv.rules.jit import inlined, inner, kernel
-from mpc_tv.rules.layout import CLOCK, COUNT, QUOTA, WHEN, WINDOW, Automaton, period_at, period_start
+from mpc_tv.rules.jit import Detached, inlined, inner, kernel
+from mpc_tv.rules.layout import (
+    AUTOMATON,
+    CLOCK,
+    COUNT,
+    QUOTA,
+    STATE,
+    WHEN,
+    WINDOW,
+    Automaton,
+    period_at,
+    period_start,
+)
 from mpc_tv.rules.tolerance import slack
 
 
@@ -31,9 +43,14 @@ def opens(automaton: Automaton, r: int, state: Floats, count: int) -> float:
     return border - 0.5 * slack(rule.span, border)
 
 
-@inner
+@inlined
 def crowds_out(automaton: Automaton, r: int, state: Floats, count: int) -> bool:
     """Whether so many events at the state's time would leave budget r too little for its reserved ones."""
+    return _call_crowds_out(automaton.crowds_out_at, (automaton, r, state, count)) > 0
+
+
+@Detached.taking(AUTOMATON, int64, STATE, int64)
+def find_crowding(automaton: Automaton, r: int, state: Floats, count: int) -> float:
     rule, now = automaton.rules[r], state[CLOCK]
     left, then, taken = rule.limit - state[rule.first] - count, now, 0.0
     for k in range(rule.booked, rule.booked + rule.bookings):
@@ -66,9 +83,14 @@ def renew(automaton: Automaton, r: int, state: Floats, then: float, t: float) ->
         state[rule.first] = -min(unused, rule.carry)
 
 
-@inner
+@inlined
 def take_reserved(automaton: Automaton, r: int, state: Floats, then: float) -> float:
     """Spend budget r's reserved events after `then`, up to the state's time. Returns the last one's time."""
+    return _call_take_reserved(automaton.take_reserved_at, (automaton, r, state, then))
+
+
+@Detached.taking(AUTOMATON, int64, STATE, float64)
+def spend_reserved(automaton: Automaton, r: int, state: Floats, then: float) -> float:
     rule = automaton.rules[r]
     for k in range(rule.booked, rule.booked + rule.bookings):
         when = automaton.spans[k, WHEN]
@@ -98,3 +120,6 @@ def spend(automaton: Automaton, state: Floats, counts: Ints) -> None:
     for r in range(len(counts)):
         if counts[r]:
             count_events(automaton, r, state, state[CLOCK], counts[r])
+
+
+_call_crowds_out, _call_take_reserved = find_crowding.call, spend_reserved.call

@@ -21,7 +21,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64, int64, typeof
+from numba import float64, int64
 
 from mpc_tv.arrays import Floats
 from mpc_tv.rules.automaton import (
@@ -39,14 +39,11 @@ from mpc_tv.rules.automaton import (
     opens,
 )
 from mpc_tv.rules.jit import ZERO, Detached, inlined, inner
-from mpc_tv.rules.layout import END, START, next_debt, period_at, period_start
+from mpc_tv.rules.layout import AUTOMATON, END, START, STATE, next_debt, period_at, period_start
 from mpc_tv.rules.tolerance import slack
 
 LANDMARKS = 16  # that the look-ahead tries for each switch
 _SUMS = 100  # rounding errors that may add up in the bound
-
-_STATE = float64[:]
-_AUTOMATON = typeof(Automaton.blank())
 
 
 class Leeway(NamedTuple):
@@ -59,11 +56,6 @@ class Leeway(NamedTuple):
     shortest: float  # the least stay
     rest: float  # how much longer the current stay may last
     total: float
-
-
-def link(automaton: Automaton) -> Automaton:
-    """The automaton with the addresses of this module's kernels, which it needs if it has a duty."""
-    return automaton._replace(shortfall_at=_shortfall.address, moment_at=_moment_to_try.address)
 
 
 @inlined
@@ -83,12 +75,12 @@ def duty_lost(automaton: Automaton, state: Floats) -> bool:
 def moment_to_try(
     automaton: Automaton, state: Floats, new: int, attempt: int, first: float, last: float
 ) -> float:
-    """For the look-ahead; see `_moment_to_try`."""
+    """For the look-ahead; see `find_moment`."""
     return _call_moment(automaton.moment_at, (automaton, state, new, attempt, first, last))
 
 
-@Detached.taking(_AUTOMATON, _STATE)
-def _shortfall(automaton: Automaton, state: Floats) -> float:
+@Detached.taking(AUTOMATON, STATE)
+def find_shortfall(automaton: Automaton, state: Floats) -> float:
     """By how much the first duty that cannot be met falls short at least; 0 if there is none."""
     for r in range(len(automaton.rules)):
         if automaton.rules[r].kind != DUTY:
@@ -229,8 +221,8 @@ def _watches(automaton: Automaton, q: int, r: int) -> tuple[bool, bool]:
     return on_starts, on_stops
 
 
-@Detached.taking(_AUTOMATON, _STATE, int64, int64, float64, float64)
-def _moment_to_try(
+@Detached.taking(AUTOMATON, STATE, int64, int64, float64, float64)
+def find_moment(
     automaton: Automaton, state: Floats, new: int, attempt: int, first: float, last: float
 ) -> float:
     """When to switch at this attempt, in steps after the plan's end; before `first` if there is no such try.
@@ -290,4 +282,4 @@ def _next_landmark(automaton: Automaton, state: Floats, new: int, t: float) -> f
     return landmark
 
 
-_call_shortfall, _call_moment = _shortfall.call, _moment_to_try.call
+_call_shortfall, _call_moment = find_shortfall.call, find_moment.call

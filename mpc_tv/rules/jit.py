@@ -19,7 +19,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, is_jitted
 
-from mpc_tv.rules import pipeline
+from mpc_tv.rules import pipeline, references
 from mpc_tv.rules.pipeline import PartCompiler, WholeCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -160,7 +160,7 @@ def _fingerprint(function: Callable[..., Any]) -> int:
     """
     kernels = [x.py_func for x in function.__globals__.values() if is_jitted(x)]
     imported = sorted(x.__qualname__ for x in kernels if x.__module__ != function.__module__)
-    files = (function.__code__.co_filename, __file__, pipeline.__file__)
+    files = (function.__code__.co_filename, __file__, pipeline.__file__, references.__file__)
     return crc32(
         "".join([*(line for file in files for line in linecache.getlines(file)), *imported]).encode()
     )

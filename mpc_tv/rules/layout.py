@@ -7,10 +7,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64, typeof
 from numpy.typing import NDArray
 
 from mpc_tv.arrays import Bools, Floats, Ints
 from mpc_tv.rules.jit import inlined, inner
+from mpc_tv.rules.references import by_reference
 from mpc_tv.rules.tolerance import period_of, slack
 
 # Kinds of rule, and what each keeps in the state.
@@ -50,6 +52,7 @@ RULE = np.dtype(
 Counts = NDArray[np.uint8]
 
 
+@by_reference
 class Automaton(NamedTuple):
     """What the rules and the history leave for a plan. Mode -1, the last index, is "no mode yet"."""
 
@@ -67,18 +70,22 @@ class Automaton(NamedTuple):
     ahead: float  # where the look-ahead ends
     margin: float  # by how much the decisions after t[0] may come early or late
     cutoff: float  # a wait that ends later is cut to this time, which lets searches merge states
-    trapped_at: int = 0  # the addresses of the kernels in lookahead.py; 0 if no rule can end a stay
+    # The addresses of `Detached` kernels, which are 0 for a plant that has no need of them; see `linking.py`.
+    closes_at: int = 0
+    trapped_at: int = 0
     way_on_at: int = 0
-    shortfall_at: int = 0  # those in duties.py; 0 if there is no duty
+    shortfall_at: int = 0
     moment_at: int = 0
+    crowds_out_at: int = 0
+    take_reserved_at: int = 0
 
     @classmethod
     def blank(cls) -> "Automaton":
-        """One without rules or times, to show Numba the type of all."""
-        times, masks = np.empty(0), np.empty((0, 0), np.bool_)
-        events, moves = np.empty((0, 0, 0), np.uint8), np.empty((0, 0), np.uint8)
-        rules, spans = np.empty(0, RULE), np.empty((0, 2))
-        return cls(times, rules, masks, events, moves, spans, masks, times, 0.0, 0.0, 0.0, 0.0)
+        """One without rules, for two modes and one interval: enough to have kernels compiled for all."""
+        inside, waived = np.empty((0, 3), np.bool_), np.empty((0, 0), np.bool_)
+        events, moves = np.empty((0, 3, 2), np.uint8), np.zeros((3, 2), np.uint8)
+        t, rules, spans, state = np.arange(2.0), np.empty(0, RULE), np.empty((0, 2)), np.zeros(HEAD)
+        return cls(t, rules, inside, events, moves, spans, waived, state, 0.0, 0.0, 0.0, 0.0)
 
     @property
     def n_modes(self) -> int:
@@ -114,6 +121,9 @@ class Automaton(NamedTuple):
                 waits = state[rule["first"] : rule["first"] + rule["size"]]
                 np.minimum(waits, end, out=waits)
         return self._replace(state=state, cutoff=end)
+
+
+AUTOMATON, STATE = typeof(Automaton.blank()), float64[::1]  # Numba's types, for `Detached` kernels
 
 
 @inlined

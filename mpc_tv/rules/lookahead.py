@@ -1,13 +1,9 @@
-"""Whether a plan keeps the rules, and leaves a way to go on keeping them after its end.
-
-Only a rule that can end a stay makes dead ends. So the searches for them are `Detached`: a plant without such
-a rule never compiles them, and one with it does so once.
-"""
+"""Whether a plan keeps the rules, and leaves a way to go on keeping them after its end."""
 
 import math
 
 import numpy as np
-from numba import float64, typeof
+from numba import float64
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.rules.automaton import (
@@ -26,16 +22,11 @@ from mpc_tv.rules.automaton import (
 )
 from mpc_tv.rules.duties import LANDMARKS, duty_lost, has_duties, moment_to_try
 from mpc_tv.rules.jit import ZERO, Detached, allocating_kernel, inlined, inner
+from mpc_tv.rules.layout import AUTOMATON, STATE
 
 DEPTH = 64  # rows of work space, and so the most switches that the look-ahead tries in a row
 _MOVES = 400  # the most that it tries in all
 _TO_REST, _LATE, _EARLY, _TACTICS = range(4)  # the moments at which it tries each switch
-_AUTOMATON = typeof(Automaton.blank())
-
-
-def link(automaton: Automaton) -> Automaton:
-    """The automaton with the addresses of this module's kernels, which it needs if a rule can end a stay."""
-    return automaton._replace(trapped_at=_trapped.address, way_on_at=_way_on.address)
 
 
 @allocating_kernel
@@ -78,8 +69,8 @@ def trapped(automaton: Automaton, state: Floats) -> bool:
     return _call_trapped(automaton.trapped_at, (automaton, state)) > 0
 
 
-@Detached.taking(_AUTOMATON, float64[::1])
-def _trapped(automaton: Automaton, state: Floats) -> float:
+@Detached.taking(AUTOMATON, STATE)
+def find_trap(automaton: Automaton, state: Floats) -> float:
     due = deadline(automaton, state)
     if due == math.inf:
         return False
@@ -125,8 +116,8 @@ def can_go_on(automaton: Automaton, states: Floats) -> bool:
     return not automaton.step or _call_way_on(automaton.way_on_at, (automaton, states)) > 0
 
 
-@Detached.taking(_AUTOMATON, float64[:, ::1])
-def _way_on(automaton: Automaton, states: Floats) -> float:
+@Detached.taking(AUTOMATON, float64[:, ::1])
+def find_way_on(automaton: Automaton, states: Floats) -> float:
     first_due = deadline(automaton, states[0])
     if first_due == math.inf:
         return True
@@ -175,4 +166,4 @@ def _way_on(automaton: Automaton, states: Floats) -> float:
     return False
 
 
-_call_trapped, _call_way_on = _trapped.call, _way_on.call
+_call_trapped, _call_way_on = find_trap.call, find_way_on.call

@@ -14,6 +14,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.untyped_passes import InlineClosureLikes
 
 # Says why a start takes long. The commands show it without --verbose.
 notices = logging.getLogger("mpc_tv.compiling")
@@ -31,7 +32,7 @@ class _TidiedCode(JITCodeLibrary):
         passes.run(module, self._pass_builder())
 
     def _pass_builder(self) -> Any:
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options = llvm.create_pipeline_tuning_options(speed_level=1)
         options.loop_vectorization = True
         # The kernels' loops are short, so these would only make more code.
         options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
@@ -68,6 +69,13 @@ class WholeCompiler(Compiler):
     """For a kernel that is called from Python, or by its address."""
 
     code: type[_TidiedCode] = _WholeCode
+
+    def define_pipelines(self) -> Any:
+        """Kernels define no functions or comprehensions, so the slow search for those is left out."""
+        (manager,) = super().define_pipelines()
+        manager.passes = [entry for entry in manager.passes if entry[0] is not InlineClosureLikes]
+        manager.finalize()
+        return [manager]
 
     def compile_extra(self, function: Any) -> Any:
         _announce()

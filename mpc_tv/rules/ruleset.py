@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from mpc_tv.arrays import Floats, Ints
 from mpc_tv.errors import ArgumentError
-from mpc_tv.rules import duties, lookahead
 from mpc_tv.rules.applied import Applied
 from mpc_tv.rules.automaton import CLOCK, CLOSED, HEAD, MODE, OVER, Automaton, replay
 from mpc_tv.rules.block import BankBlock, of_bank
 from mpc_tv.rules.history import History
 from mpc_tv.rules.layout import RULE
+from mpc_tv.rules.linking import link
+from mpc_tv.rules.lookahead import DEPTH
 from mpc_tv.rules.rule import Outlook, Rule
 from mpc_tv.rules.tolerance import slack
 from mpc_tv.rules.written import RuleContext
@@ -124,7 +125,7 @@ class RuleSet:
         due = max(end, *(rule.due_by(end, until) for rule in block.rules)) if step else end
         ahead = max(end + 2 * block.reach, due) if step else end
         since = history.times[0] if history.times else now
-        most = (history.switches + len(t) + lookahead.DEPTH) * max(len(self.context.space.actuators), 1)
+        most = (history.switches + len(t) + DEPTH) * max(len(self.context.space.actuators), 1)
         rows, spans, state = _encode(block, Outlook(now, end, ahead, most, since, until, due), history)
         inside = block.inside
         automaton = Automaton(
@@ -141,10 +142,7 @@ class RuleSet:
             margin=float(self._jitter_margin(block, history, now)),
             cutoff=end if final else math.inf,
         )
-        if block.can_force:
-            automaton = lookahead.link(automaton)
-        if block.has_duties:
-            automaton = duties.link(automaton)
+        automaton = link(automaton, block)
         if excerpt:
             inside = inside.copy()
             inside[:, -1] = False

@@ -4,12 +4,16 @@ import runpy
 import sys
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
+import numpy as np
 import pytest
+from numba.core.caching import NullCache
 
 from mpc_tv.cli.messages import showing_log
-from mpc_tv.rules import pipeline
-from mpc_tv.rules.jit import awaits_cache
+from mpc_tv.rules import History, parse_rules, pipeline
+from mpc_tv.rules.jit import allocating_kernel, awaits_cache, inner, kernel
+from mpc_tv.rules.references import Reference, by_reference
 
 SOURCE = """
 from mpc_tv.rules.jit import inner, kernel
@@ -90,3 +94,49 @@ def test_a_command_says_that_it_compiles_and_not_that_it_loads(start, capsys, mo
         with showing_log(verbose=False):
             start()
         assert capsys.readouterr().err.count("Compiling the kernels") == lines
+
+
+@by_reference
+class Pair(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+
+@by_reference
+class Nest(NamedTuple):
+    pairs: tuple[Pair, Pair]
+    flag: bool
+
+
+@inner
+def scale(pair):
+    for i in range(len(pair.values)):
+        pair.values[i] *= pair.factor
+
+
+@pytest.mark.parametrize("kind", [kernel, allocating_kernel])
+def test_a_tuple_passed_by_reference_shares_its_arrays_and_keeps_no_hold_on_them(kind):
+    @kind
+    def scale_one(nest):
+        first, second = nest.pairs
+        scale(first if nest.flag else second)
+
+    scale_one._cache = NullCache()
+    one, other = np.ones(3), np.ones(2)
+    pairs = (Pair(one, 2.0), Pair(other, 3.0))
+    scale_one(Nest(pairs, True))
+    held = sys.getrefcount(one), sys.getrefcount(other)
+    for flag in (True, False, True):
+        scale_one(Nest(pairs, flag))
+    assert (one.tolist(), other.tolist()) == ([8] * 3, [3] * 2)
+    assert (sys.getrefcount(one), sys.getrefcount(other)) == held
+    assert isinstance(scale_one.signatures[0][0], Reference)
+
+
+def test_a_plain_budget_links_none_of_the_rarer_kernels():
+    def linked(rule):
+        automaton = parse_rules([rule], ["off", "on"]).automaton(History(0), np.arange(3.0))
+        return {field for field, value in automaton._asdict().items() if field.endswith("_at") and value}
+
+    assert linked({"max_switches": 2, "per": 4}) == set()
+    assert linked({"max_on": 2, "of": "on"}) == {"closes_at", "trapped_at", "way_on_at"}

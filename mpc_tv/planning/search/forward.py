@@ -25,10 +25,12 @@ from mpc_tv.rules import Automaton
 from mpc_tv.rules.automaton import MODE, held_switches, permits, settle, switch, usage_key
 from mpc_tv.rules.jit import ZERO, inner, kernel, threaded_kernel
 from mpc_tv.rules.lookahead import can_go_on, trapped, work_space
+from mpc_tv.rules.references import by_reference
 
 BEST, RIVAL = range(2)  # the plans that a search returns
 
 
+@by_reference
 class Moves(NamedTuple):
     """What a label can do in each interval: run a mode with the inputs `offset + gain · x`."""
 
@@ -52,6 +54,7 @@ class PassSettings(NamedTuple):
     clock: int
 
 
+@by_reference
 class Layer(NamedTuple):
     """The labels at one point of the grid."""
 
@@ -61,6 +64,7 @@ class Layer(NamedTuple):
     order: Ints  # the survivors come first
 
 
+@by_reference
 class Scratch(NamedTuple):
     """Work space, so that the search allocates nothing."""
 

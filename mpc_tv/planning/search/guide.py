@@ -29,6 +29,7 @@ from mpc_tv.planning.search.adjoint import costates_along
 from mpc_tv.planning.tuning import BOUND, MOST_AXES, Style
 from mpc_tv.rounding.sequences import count_switches
 from mpc_tv.rules import Automaton
+from mpc_tv.rules.references import by_reference
 
 
 class Neighbourhood(NamedTuple):
@@ -43,6 +44,7 @@ class Neighbourhood(NamedTuple):
     places: list[int]  # where those stand in its automaton
 
 
+@by_reference
 class Guide(NamedTuple):
     """The estimate's numbers, with a row for each interval's end."""
 

@@ -26,6 +26,7 @@ from mpc_tv.planning.native import read_clock
 from mpc_tv.planning.nlp.derivatives import evaluate
 from mpc_tv.planning.nlp.solvers.recursion import Quadratic, factorise, or_zero, substitute
 from mpc_tv.rules.jit import ZERO, inner, kernel
+from mpc_tv.rules.references import by_reference
 
 SOLVED, UNDEFINED, NOT_CONVEX, JAMMED, TOO_MANY, TOO_LATE = range(6)
 
@@ -45,6 +46,7 @@ SHORT, MOST_SHORT = 1e-2, 5  # a jam: more than so many steps in a row are short
 MOST_STALE = 60  # and so are more iterations without progress than this
 
 
+@by_reference
 class Workspace(NamedTuple):
     """What the iteration works on. The stage functions read and write the plain arrays."""
 

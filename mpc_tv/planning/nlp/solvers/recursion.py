@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from mpc_tv.arrays import Floats
 from mpc_tv.rules.jit import Detached, inlined, kernel
+from mpc_tv.rules.references import by_reference
 
 # A nonzero of a sparse matrix: where its value is stored, its place, and the first nonzero of its row.
 NONZERO = np.dtype([(name, "u4") for name in ("at", "row", "column", "first")])
@@ -33,6 +34,7 @@ NONZERO = np.dtype([(name, "u4") for name in ("at", "row", "column", "first")])
 ROUNDING = 1e-14
 
 
+@by_reference
 class Quadratic(NamedTuple):
     """The problem's numbers, and its factors. The last node has only carried variables, and no rows."""
 
