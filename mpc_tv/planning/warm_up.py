@@ -21,7 +21,7 @@ from mpc_tv.planning.planner import Planner
 from mpc_tv.planning.search.forward import search
 from mpc_tv.processes import LOST, Subprocess, serve
 from mpc_tv.rounding import round_plan
-from mpc_tv.rules import Automaton, History, follow
+from mpc_tv.rules import Automaton, History, available, follow
 from mpc_tv.rules.conflicts import objections
 from mpc_tv.rules.jit import awaits_cache
 from mpc_tv.rules.layout import DUTY
@@ -40,7 +40,7 @@ def ready_planner(scenario: Scenario) -> Planner:
         planner = Planner(scenario)
         with SignalGuard():
             searched = _search_once(planner, scenario)
-            objections(Automaton.blank())
+            available(Automaton.blank())  # evens out the shares
     with SignalGuard():
         if not (_step_once(planner, scenario) and searched):  # the model may be undefined at the start
             choices |= {"relaxed_tv": settings.relaxed_tv}
@@ -151,6 +151,7 @@ def _compile_share(choices: dict[str, Any]) -> None:
         _specimen(choices),
     )  # a real automaton needs the caller's first kernel
     round_plan(np.full((1, 2), 0.5), np.ones(1), blank, choices["rounding"])
+    objections(blank)
     Planner(specimen).relax(_first_request(specimen))
 
 
