@@ -8,25 +8,21 @@ import numpy as np
 from mpc_tv.arrays import Bools, Floats
 from mpc_tv.clock import SECONDS, Clock
 from mpc_tv.scenario.tables.block import Conventions
-from mpc_tv.scenario.tables.cells import CLOCK, Column, quote, spread
+from mpc_tv.scenario.tables.cells import CLOCK, Column, spread
 from mpc_tv.scenario.tables.numbers import parse_numbers
 from mpc_tv.scenario.tables.options import Marks, TableOptions
 from mpc_tv.scenario.tables.periods import doubt_about_ends, find_marks
-from mpc_tv.scenario.tables.row_zones import RowZones, implied_zones, named_zones
-from mpc_tv.scenario.tables.time_column import UNIT_SECONDS, TimeColumn, names_an_end, unix_unit
+from mpc_tv.scenario.tables.time_column import UNIT_SECONDS, TimeColumn, unix_unit
 from mpc_tv.scenario.tables.timestamps import count_from, parse_clock_times, parse_each, parse_timestamps
 from mpc_tv.scenario.tables.typical_year import TypicalYear, is_stitched
+from mpc_tv.scenario.tables.zone_choice import ZoneChoice
 from mpc_tv.scenario.tables.zones import (
     fixed_zone_advice,
     is_newest_first,
-    is_standard_time_of,
-    misnamed_zone,
-    parse_zone,
     refuse_clock_change,
     seconds_since,
     seconds_to_ends,
     standard_time,
-    zone_in_label,
 )
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -41,7 +37,6 @@ _ENCODED_DATES = (
     (1e11, 4e12, "unix"),
     (1970_01_01_00_00_00, 2100_01_01_00_00_00, '"%Y%m%d%H%M%S"'),
 )
-_STANDARD_TIMES = ("CET", "MEZ", "EET", "WET")
 _LATEST = 1e100  # beyond this, differences and changes of unit could overflow
 
 
@@ -81,7 +76,7 @@ class _TimeReader:
         picked_other = own.time is not None and found.block.header.find(own.time) not in found.indices
         self._source = Conventions(unix=own.unix) if picked_other else own
         self._marks = find_marks(found, self._column)
-        self._rows: RowZones | None = None  # what another column says of the zone
+        self._zones = ZoneChoice(found, self._column.name, options, clock, self._source)
 
     def read(self) -> RowTimes:
         column, pattern = self._column, self._options.time_format
@@ -143,7 +138,7 @@ class _TimeReader:
         unit = self._options.time_unit or self._found.unit or source.time_unit
         if clock and clock.unit and unit:
             if source.typical_year:
-                return self._typical(times * UNIT_SECONDS[unit], 365, self._stated_zone())
+                return self._typical(times * UNIT_SECONDS[unit], 365, self._zones.stated())
             scaled = times if unit == clock.unit else times * UNIT_SECONDS[unit] / SECONDS[clock.unit]
             return RowTimes(scaled, column, f"in {unit} from t = 0", plain=True)
         if clock and self._options.time_unit:
@@ -163,8 +158,8 @@ class _TimeReader:
             keys = "time_unit" if stamps is None else "start (the date and time of t = 0) and time_unit"
             raise column.mistake(0, f"is not a plain number, so the scenario needs {keys}")
         dated = stamps is not None
-        self._rows = self._row_zones(stamps)
-        start, stated = clock.start or _EPOCH, self._stated_zone()
+        self._zones.consult_rows(stamps)
+        start, stated = clock.start or _EPOCH, self._zones.stated()
         zone = stated or clock.zone or start.tzinfo or UTC
         if stamps is None:
             zone = zone if clock.start else UTC
@@ -173,8 +168,8 @@ class _TimeReader:
             refuse_disorder(wall, column, "past midnight, add the date or count on as in 25:00")
         elif self._clock and (self._source.typical_year or self._found.lacks_year or is_stitched(stamps)):
             return self._typical(*TypicalYear.seconds_into(stamps), stamps[0].tzinfo or stated)
-        warnings = self._row_warnings(zone, stamps) + self._period_warnings()
-        stamps = self._in_row_zones(stamps)
+        warnings = self._zones.row_warnings(zone, stamps) + self._period_warnings()
+        stamps = self._zones.laid_on(stamps)
         ends = (self._options.time_marks or self._marks) == "end"
         seconds = (seconds_to_ends if ends else seconds_since)(
             start, stamps, zone, column, self._options.repeated_hour
@@ -183,77 +178,30 @@ class _TimeReader:
             refuse_clock_change(stamps, seconds, column)
         naive = [stamps[i] for i in spread(len(stamps)) if not stamps[i].tzinfo]
         advice = f"does not exist in {zone}, where the clocks went forward; remove the row"
-        if not self._file_zone():
+        if not self._zones.of_file():
             advice += f" {fixed_zone_advice(standard_time(zone, stamps[0].year))}"
         return RowTimes(
             seconds / SECONDS[clock.unit] if clock.unit else seconds - np.fmin.reduce(seconds),
             column,
-            self._zone_in_words(zone) if naive else self._own_offsets(stamps),
+            self._zones.in_words(zone) if naive else self._own_offsets(stamps),
             marks=self._marks,
             dated=dated,
             skipped_advice=advice,
-            warnings=warnings + self._zone_warnings(zone, naive),
+            warnings=warnings + self._zones.warnings(zone, naive),
         )
 
     def _typical(self, seconds: Floats, days: int, stated: tzinfo | None) -> RowTimes:
         clock = self._clock
         assert clock and clock.unit
         zone = standard_time(stated or clock.local_zone or UTC, clock.start.year if clock.start else 2000)
-        basis = f"a typical year in {self._zone_in_words(zone)}" if clock.start else "from t = 0 on 1 January"
-        warnings = self._zone_warnings(zone, [datetime(2000, 1, 15)]) + self._period_warnings()
+        basis = (
+            f"a typical year in {self._zones.in_words(zone)}" if clock.start else "from t = 0 on 1 January"
+        )
+        warnings = self._zones.warnings(zone, [datetime(2000, 1, 15)]) + self._period_warnings()
         typical = TypicalYear(days, zone, clock)
         return RowTimes(
             seconds / SECONDS[clock.unit], self._column, basis, self._marks, typical, warnings=warnings
         )
-
-    def _row_zones(self, stamps: list[datetime] | None) -> RowZones | None:
-        """Other columns count only where the time column does not say it: they may tell of the place."""
-        if (
-            (stamps and stamps[0].tzinfo)
-            or self._column_zone()
-            or (self._source.source and self._source.zone)
-        ):
-            return None
-        ends = self._options.time_marks == "end" or any(map(names_an_end, self._found.names))
-        return (implied_zones(self._found, stamps, ends=ends) if stamps else None) or named_zones(self._found)
-
-    def _in_row_zones(self, stamps: list[datetime]) -> list[datetime]:
-        if self._rows is None or self._rows.is_uniform or self._options.time_zone:
-            return stamps
-        return [s.replace(tzinfo=s.tzinfo or own) for s, own in zip(stamps, self._rows.zones, strict=True)]
-
-    def _label(self) -> str:
-        header = self._found.block.header
-        label = " ".join(f"{header.names[i]} {header.units[i]}" for i in self._found.indices)
-        # A plain CET in every row leaves summer time as open as it does above the column.
-        if self._rows and self._rows.is_uniform and self._rows.column.cells[0] in _STANDARD_TIMES:
-            return f"{label} {self._rows.column.cells[0]}"
-        return label
-
-    def _column_zone(self) -> tzinfo | None:
-        noted = (self._source.column_zones.get(name) for name in self._found.names)
-        return zone_in_label(self._label()) or next(filter(None, noted), None)
-
-    def _file_zone(self) -> tzinfo | None:
-        if self._source.source and self._source.zone:
-            return self._source.zone
-        given = parse_zone(self._options.time_zone or "?") or (self._clock and self._clock.local_zone)
-        if given and is_standard_time_of(self._label(), given):
-            return None
-        of_rows = self._rows.zones[0] if self._rows and self._rows.is_uniform else None
-        return self._column_zone() or of_rows or self._source.zone
-
-    def _stated_zone(self) -> tzinfo | None:
-        if self._options.time_zone and not self._source.zone_binds:
-            return parse_zone(self._options.time_zone)
-        return self._file_zone()
-
-    def _zone_in_words(self, zone: tzinfo) -> str:
-        if self._options.time_zone and not self._source.zone_binds:
-            return f"{zone}, as time_zone says"
-        if self._rows and self._rows.is_uniform and self._file_zone():
-            return f"{zone}, as column {self._rows.column.name!r} says"
-        return f"{zone}, as the {'file' if self._file_zone() else 'scenario'} says"
 
     @staticmethod
     def _own_offsets(stamps: list[datetime]) -> str:
@@ -262,37 +210,6 @@ class _TimeReader:
 
     def _period_warnings(self) -> tuple[str, ...]:
         return () if self._options.time_marks or self._marks else doubt_about_ends(self._found, self._column)
-
-    def _row_warnings(self, zone: tzinfo, stamps: list[datetime]) -> tuple[str, ...]:
-        """Where a row is not read in the zone that another column gives it."""
-        if self._rows is None or self._rows.is_uniform:
-            return ()
-        column, has_key = self._rows.column, bool(self._options.time_zone)
-        for row, (stamp, own) in enumerate(zip(stamps, self._rows.zones, strict=True)):
-            if stamp.tzinfo or bool(own) != has_key:
-                continue
-            passes = (stamp, stamp.replace(fold=1))
-            if own and all(own.utcoffset(each) != zone.utcoffset(each) for each in passes):
-                where = f"column {column.name!r} puts {column.place(row)} in {own}"
-                return (f"{where}, but time_zone says {zone}; {zone} is used",)
-            if not own and all(zone.tzname(each) != column.cells[row] for each in passes):
-                return (
-                    f"{quote(column.cells[row])} in column {column.name!r}, {column.place(row)}, is no "
-                    f"sure zone, so such rows are read in {zone}; set time_zone to the file's own",
-                )
-        return ()
-
-    def _zone_warnings(self, zone: tzinfo, naive: list[datetime]) -> tuple[str, ...]:
-        """Where the file and the keys disagree about these rows."""
-        key, own = parse_zone(self._options.time_zone or "?"), self._file_zone()
-        if key and own and any(key.utcoffset(stamp) != own.utcoffset(stamp) for stamp in naive):
-            return (f"the file says that its times are in {own}, but time_zone says {key}; {zone} is used",)
-        if not (key or self._source.source) and (name := misnamed_zone(self._label(), zone, naive)):
-            return (
-                f"column {self._column.name!r} says {name}, but is read in {zone}, with its summer time; "
-                "set time_zone to confirm that zone, or to the file's own",
-            )
-        return ()
 
 
 def refuse_disorder(times: Floats, column: Column, remedy: str) -> None:
