@@ -68,7 +68,7 @@ def _summary(scenario: "Scenario", diagnosis: "Diagnosis") -> dict[str, Any]:
         "delays": {delay.name: {"of": delay.source, "by": delay.by} for delay in plant.delays},
         "switching": [cost.text for cost in plant.switching],
         "time_constants": diagnosis.time_constants,
-        "intervals": len(scenario.controller.intervals),
+        "intervals": _intervals(scenario),
         "unknowns": _unknowns(scenario),
         "steps": scenario.simulation.steps,
         **{label.replace(" ", "_"): text for label, text in _sensor_faults(scenario)},
@@ -180,7 +180,7 @@ def _problem(scenario: "Scenario") -> Iterator[tuple[str, str]]:
     until = f", never past t = {describe(settings.until)}" if settings.until else ""
     yield (
         "horizon",
-        f"{describe(intervals.sum())} in {_count(len(intervals), 'interval')} of {lengths}{until}",
+        f"{describe(intervals.sum())} in {_count(_intervals(scenario), 'interval')} of {lengths}{until}",
     )
     method = (
         "discrete time"
@@ -212,6 +212,13 @@ def _sensor_faults(scenario: "Scenario") -> Iterator[tuple[str, str]]:
     yield "frozen sensor", "; ".join(parts)
 
 
+def _intervals(scenario: "Scenario") -> int:
+    """Of a plan: those of the settings, and on a coarse grid some more around due times."""
+    from mpc_tv.planning.grid import CoarseGrid
+
+    return CoarseGrid(scenario, (scenario.controller.intervals / scenario.controller.step).round()).size
+
+
 def _unknowns(scenario: "Scenario") -> int:
     """States, inputs and mode weights over the horizon, without the slacks of soft constraints."""
     from mpc_tv.model.memory import Memory
@@ -220,7 +227,7 @@ def _unknowns(scenario: "Scenario") -> int:
     plant = Memory(scenario.plant, settings.step).plant
     points = 3 * settings.substeps if settings.integrator == "radau" else 1
     weights = len(plant.space.weight_names) - len(plant.space.banks)
-    return len(settings.intervals) * (points * len(plant.states) + len(plant.inputs) + weights)
+    return _intervals(scenario) * (points * len(plant.states) + len(plant.inputs) + weights)
 
 
 def _count(number: int, noun: str) -> str:

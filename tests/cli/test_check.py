@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+import mpc_tv
+from mpc_tv.planning import Planner
 from mpc_tv.scenario.sources import bundled
 from tests.cli.calling import call
 from tests.scenario.samples import TANK, changed, write
@@ -114,3 +116,11 @@ def test_each_signal_is_shown_as_it_was_read(capfd, tmp_path):
         1,
         [0, 9],
     ]
+
+
+def test_it_counts_the_intervals_that_a_plan_has_also_around_due_times(capfd):
+    coarse = "controller.coarsen=[{after: 2 h, step: 1 h}]"
+    counted = call(capfd, "check", "heat-pump", "--set", coarse, "--json").json()["intervals"]
+    changes = {"controller.coarsen": [{"after": "2 h", "step": "1 h"}], "controller.compile": False}
+    scenario = mpc_tv.load("heat-pump", overrides=changes)
+    assert counted == len(Planner(scenario).grid(0)) - 1 > len(scenario.controller.intervals)
