@@ -99,7 +99,7 @@ class Automaton(NamedTuple):
     @property
     def can_force(self) -> bool:
         """Whether a rule can end a stay. If none can, staying is always legal and there are no dead ends."""
-        return any(kind in FORCING for kind in self.rules["kind"].tolist())
+        return self.closes_at != 0
 
     def switches(self, plan: Ints) -> int:
         """Those of a plan, the ones from the mode before it included."""

@@ -32,7 +32,7 @@ class _TidiedCode(JITCodeLibrary):
         passes.run(module, self._pass_builder())
 
     def _pass_builder(self) -> Any:
-        options = llvm.create_pipeline_tuning_options(speed_level=1)
+        options = llvm.create_pipeline_tuning_options(speed_level=1)  # at 2 the kernels are no faster
         options.loop_vectorization = True
         # The kernels' loops are short, so these would only make more code.
         options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
