@@ -3,7 +3,7 @@
 A plan lives on from step to step, so the work is spread: an ordinary step makes one narrow pass, each time
 in another style. The search then widens by a factor of four. For a first plan and while a hard limit is
 broken, it does so again and again, in two styles at once. Where an ordinary pass has gained much, it does so
-once, which keeps such a step within five times the usual.
+once.
 
 All limits are on work, not on time, so a run repeats exactly. Only a deadline stops the search by the clock.
 """
