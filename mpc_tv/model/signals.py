@@ -15,7 +15,7 @@ from mpc_tv.errors import ArgumentError
 __all__ = ["Series", "Signals", "tabulate_formulas"]
 
 _BLOCK = 16  # times for which the formulas are evaluated in one call
-_SHARED = 3  # the formulas' arguments from this one on are the same for all times
+_SHARED = [3, 4]  # the formulas' arguments that are the same for all times
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,12 +178,12 @@ def _rounding_error(t: Floats | float) -> Floats:
     return 2e-12 * np.abs(t) + 2e-11
 
 
-def _evaluate(formulas: ca.Function, times: Floats, *others: Floats) -> Floats:
+def _evaluate(formulas: ca.Function, *arguments: Floats) -> Floats:
     """Through CasADi's buffers, since converting to and from its matrices takes ten times as long."""
-    count = len(times)
+    count = len(arguments[0])
     inputs, result, _, run = _mapped(formulas, -(-count // _BLOCK), threading.get_ident())
-    for index, argument in enumerate((times, *others)):
-        inputs[index][: count if index < _SHARED else None] = argument
+    for target, argument in zip(inputs, arguments, strict=True):
+        target[: len(argument)] = argument
     run()
     return result[:count].copy()
 
@@ -191,7 +191,7 @@ def _evaluate(formulas: ca.Function, times: Floats, *others: Floats) -> Floats:
 @lru_cache(maxsize=32)
 def _mapped(formulas: ca.Function, blocks: int, thread: int) -> tuple[list[Floats], Floats, Any, Any]:
     """The arguments and the result for so many blocks, with their buffer and its call; one to a thread."""
-    buffer, run = _for_block(formulas).map("signals", "serial", blocks, [3, 4], []).buffer()
+    buffer, run = _for_block(formulas).map("signals", "serial", blocks, _SHARED, []).buffer()
     count, size = blocks * _BLOCK, formulas.size1_out(0)
     inputs = [np.zeros(shape) for shape in (count, count, (count, size), formulas.size1_in(3), size)]
     result = np.zeros((count, size))
@@ -205,4 +205,4 @@ def _mapped(formulas: ca.Function, blocks: int, thread: int) -> tuple[list[Float
 @lru_cache(maxsize=32)
 def _for_block(formulas: ca.Function) -> ca.Function:
     """For several times at once, since a call of the interpreter costs more than a short formula does."""
-    return formulas.map("block", "serial", _BLOCK, [3, 4], []).expand()
+    return formulas.map("block", "serial", _BLOCK, _SHARED, []).expand()

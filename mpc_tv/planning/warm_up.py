@@ -146,12 +146,10 @@ def _help() -> None:
 
 def _compile_share(choices: dict[str, Any]) -> None:
     """The rounding comes first: by its end, the caller has cached the kernels that lead up to the solver."""
-    blank, specimen = (
-        Automaton.blank(),
-        _specimen(choices),
-    )  # a real automaton needs the caller's first kernel
+    blank = Automaton.blank()  # a real one would compile `replay`, which the caller is doing now
     round_plan(np.full((1, 2), 0.5), np.ones(1), blank, choices["rounding"])
     objections(blank)
+    specimen = _specimen(choices)
     Planner(specimen).relax(_first_request(specimen))
 
 

@@ -50,9 +50,8 @@ class _Address(models.PrimitiveModel):
         super().__init__(manager, reference, manager.lookup(reference.members).get_value_type().as_pointer())
 
     def from_argument(self, builder: Any, address: Any) -> Any:
-        address.add_attribute(
-            "noalias"
-        )  # no write to an array changes a field, so LLVM may keep what it read
+        # No write to an array changes a field, so LLVM may keep what it has read.
+        address.add_attribute("noalias")
         return address
 
 

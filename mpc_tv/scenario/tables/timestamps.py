@@ -68,8 +68,9 @@ def _timestamp(cell: str, order: str) -> datetime:
     first, _, middle, last, hour, minute, second, half, offset = match.groups()
     if int(hour or 0) > 24:
         raise ValueError(cell)
-    named = not DATE.match(cell)  # a month's name leaves no doubt
-    date = _date(first, middle, last, offset, "day-first" if named else order)
+    if order != "day-first" and not DATE.match(cell):  # a month's name leaves no doubt
+        order = "day-first"
+    date = _date(first, middle, last, offset, order)
     return date + _time_of_day(hour, minute, second, half) if hour else date
 
 
